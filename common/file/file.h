@@ -1,0 +1,32 @@
+/* The takt file, read and written. Errors read "FILE:LINE: what is wrong; what to write". */
+#pragma once
+
+#include <stdio.h>
+
+#include "common/plan.h"
+
+/* On success the caller owns the model and its completed plan. The path "-" is standard input.
+ * Relative paths in the file count from the file's directory. */
+int file_read(const char *path, struct model **model, struct plan **plan, struct error *error);
+
+/* The same for a file's bytes; `path` names them in messages. */
+int file_parse(const char *path, const char *bytes, size_t size, struct model **model,
+	       struct plan **plan, struct error *error);
+
+/* The bytes of a file, or of standard input for "-", within the size limit and followed by a NUL.
+ * The caller frees them. */
+int file_load(const char *path, char **bytes, size_t *size, struct error *error);
+
+/* Text to write as comments. Each may be NULL, and may hold several lines. */
+struct file_comments {
+	const char *heading;
+	const char *const *tasks; /* one for each task */
+};
+
+/* The text of a file that reads back as this model and plan. With no plan, no task gets any part
+ * of one. `comments` may be NULL. The caller frees the text. */
+char *file_format(const struct model *model, const struct plan *plan,
+		  const struct file_comments *comments);
+
+/* Replaces a regular file all at once and durably; a failure leaves the old one whole. */
+int file_replace(const char *path, const char *text, struct error *error);

@@ -1,0 +1,22 @@
+common_sources = files(
+  'cpulist.c',
+  'distribution.c',
+  'duration.c',
+  'error.c',
+  'histogram.c',
+  'memory.c',
+  'model.c',
+  'plan.c',
+  'result.c',
+  'table.c',
+  'work.c',
+)
+subdir('analysis')
+subdir('file')
+
+common_libraries = [libm, jansson, libconfig]
+common = declare_dependency(
+  link_with: static_library('common', common_sources,
+    include_directories: root, dependencies: common_libraries),
+  include_directories: root,
+  dependencies: common_libraries)

@@ -1,0 +1,216 @@
+#include "common/plan.h"
+
+#include <errno.h>
+
+#include "common/cpulist.h"
+#include "common/memory.h"
+
+static size_t plan_size(size_t count)
+{
+	return sizeof(struct plan) + count * sizeof(struct assignment);
+}
+
+struct plan *plan_new(size_t count)
+{
+	struct plan *plan = memory_new(1, plan_size(count));
+
+	plan->count = count;
+	return plan;
+}
+
+struct plan *plan_copy(const struct plan *plan)
+{
+	return memory_copy(plan, 1, plan_size(plan->count));
+}
+
+unsigned assignment_difference(const struct assignment *a, const struct assignment *b)
+{
+	return (a->priority != b->priority ? PART_PRIORITY : 0) |
+	       (a->policy != b->policy ? PART_POLICY : 0) |
+	       (a->offset != b->offset ? PART_OFFSET : 0) | (a->cpu != b->cpu ? PART_CPU : 0);
+}
+
+bool plan_equal(const struct plan *a, const struct plan *b)
+{
+	if (a->count != b->count)
+		return false;
+	for (size_t i = 0; i < a->count; i++)
+		if (assignment_difference(&a->tasks[i], &b->tasks[i]))
+			return false;
+	return true;
+}
+
+static double utilisation(const struct task *task)
+{
+	/* Tasks not yet measured count a little, which spreads them evenly. */
+	return task_timed(task) ? (double)task_cost(task) / (double)task->period : 0.01;
+}
+
+static int by_falling_utilisation(const void *a, const void *b, void *tasks)
+{
+	size_t i = *(const size_t *)a, k = *(const size_t *)b;
+	double left = utilisation((const struct task *)tasks + i);
+	double right = utilisation((const struct task *)tasks + k);
+
+	return left != right ? (left < right) - (left > right) : (i > k) - (i < k);
+}
+
+static duration urgency(const struct task *task)
+{
+	return task_deadline(task) ? task_deadline(task) : DURATION_MAX;
+}
+
+static int by_rising_deadline(const void *a, const void *b, void *tasks)
+{
+	size_t i = *(const size_t *)a, k = *(const size_t *)b;
+	duration left = urgency((const struct task *)tasks + i);
+	duration right = urgency((const struct task *)tasks + k);
+
+	return left != right ? (left > right) - (left < right) : (i > k) - (i < k);
+}
+
+static void complete_cpus(struct plan *plan, const struct model *model, size_t *order)
+{
+	double load[CPU_SETSIZE] = { 0 };
+	cpu_set_t cpus = model->cpus;
+
+	for (size_t i = 0; i < plan->count; i++) {
+		if (!(model->tasks[i].given & PART_CPU))
+			continue;
+		load[plan->tasks[i].cpu] += utilisation(&model->tasks[i]);
+		if (!CPU_COUNT(&cpus))
+			CPU_SET(plan->tasks[i].cpu, &cpus);
+	}
+	if (!CPU_COUNT(&cpus))
+		CPU_SET(0, &cpus);
+
+	qsort_r(order, plan->count, sizeof(*order), by_falling_utilisation, model->tasks);
+	for (size_t i = 0; i < plan->count; i++) {
+		const struct task *task = &model->tasks[order[i]];
+		int best = cpulist_next(&cpus, -1);
+
+		if (task->given & PART_CPU)
+			continue;
+		for (int cpu = best; cpu >= 0; cpu = cpulist_next(&cpus, cpu))
+			if (load[cpu] < load[best])
+				best = cpu;
+		plan->tasks[order[i]].cpu = best;
+		load[best] += utilisation(task);
+	}
+}
+
+/* Spreads `count` tasks, most urgent first, over the free levels from `top` down to `bottom`.
+ * Neighbours share a level where there are too few. */
+static void spread(struct plan *plan, const size_t *tasks, size_t count, const bool *taken, int top,
+		   int bottom)
+{
+	int levels[PRIORITY_MAX];
+	size_t room = 0;
+
+	for (int level = top; level >= bottom; level--)
+		if (!taken[level])
+			levels[room++] = level;
+	if (!room)
+		levels[room++] = bottom;
+	for (size_t i = 0; i < count; i++)
+		plan->tasks[tasks[i]].priority = levels[count > room ? i * room / count : i];
+}
+
+static size_t free_levels(const bool *taken, int top, int bottom)
+{
+	size_t room = 0;
+
+	for (int level = top; level >= bottom; level--)
+		room += !taken[level];
+	return room;
+}
+
+/* `order` is by deadline. A given priority is a fence for the open tasks before and after it,
+ * as long as they fit on their sides. */
+static void complete_priorities(struct plan *plan, const struct model *model, const size_t *order,
+				int cpu)
+{
+	size_t *waiting = memory_new(plan->count, sizeof(*waiting));
+	bool taken[PRIORITY_MAX + 1] = { false };
+	int top = model->priority_high;
+	size_t count = 0, left = 0;
+
+	for (size_t i = 0; i < plan->count; i++) {
+		if (plan->tasks[i].cpu != cpu)
+			continue;
+		if (model->tasks[i].given & PART_PRIORITY)
+			taken[plan->tasks[i].priority] = true;
+		else
+			left++;
+	}
+	for (size_t i = 0; i < plan->count; i++) {
+		int fence = plan->tasks[order[i]].priority;
+
+		if (plan->tasks[order[i]].cpu != cpu)
+			continue;
+		if (!(model->tasks[order[i]].given & PART_PRIORITY)) {
+			waiting[count++] = order[i];
+			left--;
+		} else if (fence <= top && free_levels(taken, top, fence) >= count &&
+			   fence >= model->priority_low &&
+			   free_levels(taken, fence, model->priority_low) >= left) {
+			spread(plan, waiting, count, taken, top, fence);
+			top = fence;
+			count = 0;
+		}
+	}
+	spread(plan, waiting, count, taken, top, model->priority_low);
+	free(waiting);
+}
+
+void plan_complete(struct plan *plan, const struct model *model)
+{
+	size_t *order = memory_new(plan->count, sizeof(*order));
+	cpu_set_t used;
+
+	CPU_ZERO(&used);
+	for (size_t i = 0; i < plan->count; i++)
+		order[i] = i;
+	complete_cpus(plan, model, order);
+	for (size_t i = 0; i < plan->count; i++)
+		CPU_SET(plan->tasks[i].cpu, &used);
+	qsort_r(order, plan->count, sizeof(*order), by_rising_deadline, model->tasks);
+	for (int cpu = cpulist_next(&used, -1); cpu >= 0; cpu = cpulist_next(&used, cpu))
+		complete_priorities(plan, model, order, cpu);
+	free(order);
+}
+
+int plan_check_change(const struct model *model, const struct plan *from, const struct plan *to,
+		      struct error *error)
+{
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		const struct assignment *next = &to->tasks[i];
+		unsigned changed = assignment_difference(&from->tasks[i], next);
+		unsigned broken = changed & task_fixed(task);
+
+		if (broken)
+			return error_set(error, EINVAL, "it changes the fixed %s of \"%s\"",
+					 part_name(broken & -broken), task->name);
+		if ((changed & PART_PRIORITY) &&
+		    (next->priority < model->priority_low || next->priority > model->priority_high))
+			return error_set(error, EINVAL,
+					 "it gives \"%s\" priority %d, outside the band %d-%d",
+					 task->name, next->priority, model->priority_low,
+					 model->priority_high);
+		if ((changed & PART_OFFSET) && (next->offset < 0 || next->offset >= task->period))
+			return error_set(error, EINVAL,
+					 "it gives \"%s\" an offset outside its period",
+					 task->name);
+		if ((changed & PART_CPU) && !CPU_ISSET(next->cpu, &model->cpus))
+			return error_set(error, EINVAL,
+					 "it puts \"%s\" on CPU %d, which is not in `cpus`",
+					 task->name, next->cpu);
+	}
+	return 0;
+}
+
+const char *policy_name(enum policy policy)
+{
+	return policy == POLICY_RR ? "rr" : "fifo";
+}

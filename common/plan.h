@@ -1,0 +1,44 @@
+/* A plan: where and how each task is scheduled. It lists the tasks in its model's order. */
+#pragma once
+
+#include "common/model.h"
+
+enum policy {
+	POLICY_FIFO,
+	POLICY_RR,
+};
+
+struct assignment {
+	int cpu;
+	enum policy policy;
+	int priority;    /* Linux's: higher is more urgent */
+	duration offset; /* of the first release, from the epoch */
+};
+
+/* One allocation: release it with free(). */
+struct plan {
+	size_t count;
+	struct assignment tasks[];
+};
+
+struct plan *plan_new(size_t count);
+struct plan *plan_copy(const struct plan *plan);
+bool plan_equal(const struct plan *a, const struct plan *b);
+
+/* The parts in which two assignments differ, as a mask of enum part. */
+unsigned assignment_difference(const struct assignment *a, const struct assignment *b);
+
+/*
+ * Fills in the CPUs and priorities that the file does not give (task->given): each task on the
+ * least loaded of the model's CPUs, and deadline-monotonic in the band, around the priorities that
+ * are given. Without `cpus`, the one CPU is the first that a task names, else 0.
+ */
+void plan_complete(struct plan *plan, const struct model *model);
+
+/* Fails unless a tuner may turn `from` into `to`: fixed parts kept, and whatever changed within
+ * the band, the model's CPUs and the period. */
+int plan_check_change(const struct model *model, const struct plan *from, const struct plan *to,
+		      struct error *error);
+
+/* "fifo" or "rr". */
+const char *policy_name(enum policy policy);

@@ -1,0 +1,104 @@
+#include "common/result.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+
+#include "common/memory.h"
+
+static json_t *time_or_null(duration time, bool known)
+{
+	return known ? json_integer(time) : json_null();
+}
+
+json_t *result_task(const struct task *task, const struct assignment *assignment, duration bound)
+{
+	duration cost = task_cost(task);
+	json_t *entry =
+		json_pack("{s:s, s:i, s:s, s:i, s:I}", "name", task->name, "cpu", assignment->cpu,
+			  "policy", policy_name(assignment->policy), "priority",
+			  assignment->priority, "offset_ns", (json_int_t)assignment->offset);
+
+	json_object_set_new(entry, "period_ns", time_or_null(task->period, task->period));
+	json_object_set_new(entry, "deadline_ns",
+			    time_or_null(task_deadline(task), task_deadline(task)));
+	json_object_set_new(entry, "bound_ns", time_or_null(bound, bound != BOUND_NONE));
+	json_object_set_new(entry, "budget_ns", time_or_null(cost, cost));
+	json_object_set_new(entry, "budget_from",
+			    cost ? json_string(cost > task->wcet ? "measured" : "declared")
+				 : json_null());
+	return entry;
+}
+
+json_t *result_new(const struct model *model, const struct plan *plan,
+		   const struct analysis *analysis)
+{
+	json_t *tasks = json_array();
+
+	for (size_t i = 0; i < model->task_count; i++)
+		json_array_append_new(
+			tasks, result_task(&model->tasks[i], &plan->tasks[i], analysis->bounds[i]));
+	return json_pack("{s:b, s:o}", "feasible", analysis->feasible, "tasks", tasks);
+}
+
+json_t *result_statistics(const struct histogram *histogram)
+{
+	const struct moments *moments = &histogram->moments;
+
+	return json_pack("{s:I, s:I, s:I, s:I, s:I, s:I}", "min", (json_int_t)moments->min, "mean",
+			 llround(moments->mean), "stddev", llround(moments_stddev(moments)), "p50",
+			 (json_int_t)histogram_quantile(histogram, 0.5), "p99",
+			 (json_int_t)histogram_quantile(histogram, 0.99), "max",
+			 (json_int_t)moments->max);
+}
+
+json_t *result_find(const json_t *result, const char *name)
+{
+	const json_t *tasks = json_object_get(result, "tasks");
+
+	for (size_t i = 0; i < json_array_size(tasks); i++) {
+		json_t *entry = json_array_get(tasks, i);
+		const char *found = json_string_value(json_object_get(entry, "name"));
+
+		if (found && !strcmp(found, name))
+			return entry;
+	}
+	return NULL;
+}
+
+bool result_assignment(const json_t *entry, struct assignment *assignment)
+{
+	json_int_t cpu, priority, offset;
+	const char *policy;
+
+	if (json_unpack((json_t *)entry, "{s:I, s:s, s:I, s:I}", "cpu", &cpu, "policy", &policy,
+			"priority", &priority, "offset_ns", &offset) < 0)
+		return false;
+	if (cpu < 0 || cpu >= CPU_SETSIZE || priority < PRIORITY_MIN || priority > PRIORITY_MAX ||
+	    offset < 0 || offset > MODEL_TIME_MAX)
+		return false;
+	*assignment = (struct assignment){
+		.cpu = (int)cpu,
+		.policy = strcmp(policy, policy_name(POLICY_RR)) ? POLICY_FIFO : POLICY_RR,
+		.priority = (int)priority,
+		.offset = offset,
+	};
+	return !strcmp(policy, policy_name(assignment->policy));
+}
+
+int result_plan(const json_t *result, const struct model *model, struct plan **plan,
+		struct error *error)
+{
+	struct plan *found = plan_new(model->task_count);
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		if (!result_assignment(result_find(result, model->tasks[i].name),
+				       &found->tasks[i])) {
+			free(found);
+			return error_set(error, EINVAL, "it has no valid plan for \"%s\"",
+					 model->tasks[i].name);
+		}
+	}
+	*plan = found;
+	return 0;
+}

@@ -1,0 +1,26 @@
+/* The JSON shape that analyze, simulate, tune and status share. Each adds its own fields. */
+#pragma once
+
+#include <jansson.h>
+
+#include "common/analysis/analysis.h"
+
+/* { feasible, tasks: [ { name, the plan, period_ns, deadline_ns, bound_ns, ... } ] } */
+json_t *result_new(const struct model *model, const struct plan *plan,
+		   const struct analysis *analysis);
+
+/* One entry of "tasks". */
+json_t *result_task(const struct task *task, const struct assignment *assignment, duration bound);
+
+/* { min, mean, stddev, p50, p99, max } */
+json_t *result_statistics(const struct histogram *histogram);
+
+/* Reads the plan of the model's tasks back from a result, by name. The caller frees it. */
+int result_plan(const json_t *result, const struct model *model, struct plan **plan,
+		struct error *error);
+
+/* Reads cpu, policy, priority and offset_ns of one entry. False if one is missing or absurd. */
+bool result_assignment(const json_t *entry, struct assignment *assignment);
+
+/* The entry of that name in a result's "tasks", or NULL. Borrowed. */
+json_t *result_find(const json_t *result, const char *name);

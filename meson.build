@@ -1,0 +1,28 @@
+project('takt', 'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'warning_level=2', 'buildtype=debugoptimized'])
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DTAKT_VERSION="@0@"'.format(meson.project_version()),
+  cc.get_supported_arguments(
+    '-Wshadow', '-Wformat=2', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla', '-Wundef',
+    # A seed gives the same plan on every processor only if no multiply-add is fused.
+    '-ffp-contract=off'),
+  language: 'c')
+
+root = include_directories('.')
+libm = cc.find_library('m')
+threads = dependency('threads')
+jansson = dependency('jansson')
+libconfig = dependency('libconfig')
+
+# The programs land side by side at the top of the build directory, as they do when installed.
+subdir('common')
+
+if get_option('tests')
+  subdir('tests/unit')
+endif

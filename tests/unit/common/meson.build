@@ -1,0 +1,3 @@
+foreach name : ['duration']
+  unit_tests += {name: [files(name + '.c'), common]}
+endforeach
