@@ -9,6 +9,9 @@
 /* One allocation: release it with free(). */
 struct analysis {
 	bool feasible; /* every bound is within its deadline */
+	/* On some CPU the real-time load can reach the kernel's limit, so the bounds there include
+	 * the time that the kernel then takes away. */
+	bool throttled;
 	/* 0 when feasible, else how far from it. Finite even where bounds are missing, so that two
 	 * infeasible plans for one model can be ranked. */
 	double lateness;
