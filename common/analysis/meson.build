@@ -1,1 +1,1 @@
-common_sources += files()
+common_sources += files('analysis.c', 'demand.c', 'headroom.c', 'level.c', 'response.c')

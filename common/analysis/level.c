@@ -1,0 +1,429 @@
+/*
+ * One sweep down a CPU's levels finds the length of each level's busy period, starting from that of
+ * the level above. For a task with only one job in it, which is the usual case, that length is the
+ * bound. Only the other tasks, and those that round robin may help, go to response_bound().
+ */
+#include "common/analysis/level.h"
+
+#include "common/analysis/response.h"
+#include "common/memory.h"
+
+/* Work limits, in looks at a source. A look takes a nanosecond or two. */
+enum {
+	EFFORT_MODEL = 200000000, /* for all tasks together */
+	EFFORT_TASK = 2000000,
+	EFFORT_LEVEL = 1000000,
+};
+
+/* A sort key holds, from the top: the CPU, the depth and the thread. */
+enum {
+	KEY_THREAD_BITS = 24,
+	KEY_DEPTH_BITS = 16,
+};
+
+/* Threads are the model's tasks, followed by the platform's foreign threads. */
+struct level_analyser {
+	const struct model *model;
+	size_t thread_count;
+	struct source *threads;
+	duration overhead; /* for each job */
+	duration quantum;  /* 0 where it is not trusted */
+	struct source gap; /* what throttling takes; no cost where it is off */
+	int64_t effort;    /* for each task */
+
+	uint64_t *keys;        /* left sorted, since the next plan is often much like the last */
+	struct source *lineup; /* the gap, then threads of one CPU */
+	duration *releases;
+	duration *scratch;
+};
+
+/* One pass over a plan. */
+struct survey {
+	const struct plan *plan;
+	bool verdict_only; /* stop at the first late task */
+	int top;           /* tasks of higher priority are not looked at */
+	duration *bounds;  /* or NULL */
+	double lateness;
+	bool throttled;
+};
+
+/* The threads of one CPU, from the most urgent down, and the level that the sweep is at. */
+struct sweep {
+	const uint64_t *keys;
+	struct source *sources; /* sources[i + gaps] belongs to keys[i] */
+	size_t gaps;            /* 1 if throttled */
+	size_t first, last;     /* the level is keys[first] to keys[last - 1] */
+	struct demand demand;
+	duration above_idle, idle; /* not beyond the ends of the busy periods above and here */
+	bool settled;              /* `idle` is exact */
+	bool round_robin;          /* the level is shared, by RR tasks alone */
+};
+
+static void add_platform(struct level_analyser *analyser, const struct platform *platform)
+{
+	size_t task_count = analyser->model->task_count;
+	duration latency =
+		platform->latency_budget ? platform->latency_budget : platform->latency.max;
+
+	analyser->overhead = 2 * platform->switch_cost;
+	for (size_t i = 0; i < task_count; i++)
+		analyser->threads[i].jitter += latency;
+
+	/* Work that may fall anywhere in its window is a job with that much release jitter. */
+	for (size_t i = 0; i < platform->foreign_count; i++) {
+		duration window = duration_max(platform->foreign[i].window, 1);
+		duration busy = duration_min(platform->foreign[i].busy, window);
+
+		analyser->threads[task_count + i] = source_make(busy, window, window - busy);
+	}
+	if (platform->rt_runtime >= 0 && platform->rt_runtime < platform->rt_period)
+		analyser->gap = source_make(platform->rt_period - platform->rt_runtime,
+					    platform->rt_period, platform->rt_runtime);
+}
+
+struct level_analyser *level_analyser_new(const struct model *model)
+{
+	struct level_analyser *analyser = memory_new(1, sizeof(*analyser));
+	bool ideal = model->scheduler == SCHEDULER_POSIX;
+	size_t count = model->task_count + (ideal ? 0 : model->platform.foreign_count);
+
+	*analyser = (struct level_analyser){
+		.model = model,
+		.thread_count = count,
+		.threads = memory_new(count, sizeof(struct source)),
+		/* Linux charges a slice only by the ticks that find the thread running, and does
+		 * not refill it after a sleep. */
+		.quantum = ideal ? model_quantum(model) : 0,
+		.effort = duration_min(EFFORT_TASK, EFFORT_MODEL / (int64_t)(count + 1)),
+		.keys = memory_new(count, sizeof(uint64_t)),
+		.lineup = memory_new(count + 1, sizeof(struct source)),
+		.releases = memory_new(count + 1, sizeof(duration)),
+		.scratch = memory_new(2 * (count + 1), sizeof(duration)),
+	};
+	for (size_t i = 0; i < count; i++)
+		analyser->keys[i] = i;
+	for (size_t i = 0; i < model->task_count; i++)
+		analyser->threads[i].jitter = model->tasks[i].release_jitter;
+	if (!ideal)
+		add_platform(analyser, &model->platform);
+	for (size_t i = 0; i < model->task_count; i++)
+		level_set_cost(analyser, i, task_cost(&model->tasks[i]));
+	return analyser;
+}
+
+void level_analyser_free(struct level_analyser *analyser)
+{
+	if (!analyser)
+		return;
+	free(analyser->threads);
+	free(analyser->keys);
+	free(analyser->lineup);
+	free(analyser->releases);
+	free(analyser->scratch);
+	free(analyser);
+}
+
+void level_set_cost(struct level_analyser *analyser, size_t task, duration cost)
+{
+	struct source *source = &analyser->threads[task];
+
+	*source = source_make(duration_min(cost, DEMAND_HORIZON) + analyser->overhead,
+			      analyser->model->tasks[task].period, source->jitter);
+}
+
+/* A foreign thread goes just above the tasks of its priority: it takes no turns with them. */
+static uint64_t key_make(const struct level_analyser *analyser, const struct plan *plan,
+			 size_t thread)
+{
+	const struct model *model = analyser->model;
+	int cpu, rank;
+
+	if (thread < model->task_count) {
+		cpu = plan->tasks[thread].cpu;
+		rank = 2 * plan->tasks[thread].priority;
+	} else {
+		cpu = model->platform.foreign[thread - model->task_count].cpu;
+		rank = 2 * model->platform.foreign[thread - model->task_count].priority + 1;
+	}
+
+	uint64_t level = (uint64_t)cpu << KEY_DEPTH_BITS | (uint16_t)(INT16_MAX - rank);
+
+	return level << KEY_THREAD_BITS | thread;
+}
+
+static size_t key_thread(uint64_t key)
+{
+	return key & ((1U << KEY_THREAD_BITS) - 1);
+}
+
+/* Rises as the priority falls. */
+static uint64_t key_level(uint64_t key)
+{
+	return key >> KEY_THREAD_BITS;
+}
+
+static int key_cpu(uint64_t key)
+{
+	return (int)(key_level(key) >> KEY_DEPTH_BITS);
+}
+
+/* Shell's sort: qsort() may allocate, and gains nothing from keys that are nearly in order. */
+static void sort_threads(struct level_analyser *analyser, const struct plan *plan)
+{
+	uint64_t *keys = analyser->keys;
+	size_t count = analyser->thread_count, stride = 1;
+
+	for (size_t i = 0; i < count; i++)
+		keys[i] = key_make(analyser, plan, key_thread(keys[i]));
+	while (stride < count / 9)
+		stride = 3 * stride + 1;
+	for (; stride; stride /= 3) {
+		for (size_t i = stride; i < count; i++) {
+			uint64_t key = keys[i];
+			size_t at = i;
+
+			for (; at >= stride && keys[at - stride] > key; at -= stride)
+				keys[at] = keys[at - stride];
+			keys[at] = key;
+		}
+	}
+}
+
+static int64_t level_steps(size_t count)
+{
+	return 200 + EFFORT_LEVEL / (int64_t)(count + 64);
+}
+
+/* If a job as long as the gap, below all `count` threads of the lineup, always ends within the
+ * kernel's period, then they leave that much of every such period unused. */
+static bool lineup_throttled(struct level_analyser *analyser, size_t count)
+{
+	const struct source *gap = &analyser->gap;
+
+	if (!gap->cost)
+		return false;
+
+	struct demand demand = { .sources = analyser->lineup + 1, .releases = analyser->releases };
+	struct envelope envelope = envelope_make(demand.sources, count);
+	duration end = duration_max(gap->cost, envelope_earliest(&envelope, gap->cost));
+
+	if (envelope_latest(&envelope, gap->cost) <= gap->period)
+		return false;
+	demand.steps = level_steps(count);
+	demand_extend(&demand, count);
+	if (demand_settle(&demand, gap->cost, &end, gap->period))
+		return false;
+	analyser->lineup[0] = *gap;
+	return true;
+}
+
+/* Appends to the lineup the threads of a task's CPU, but for itself, whose level compares with its
+ * own as `side` does with 0. Clears *all_round_robin if one is no RR task. */
+static size_t lineup_add(struct level_analyser *analyser, const struct plan *plan, size_t task,
+			 int side, size_t count, bool *all_round_robin)
+{
+	uint64_t own = key_make(analyser, plan, task);
+
+	for (size_t i = 0; i < analyser->thread_count; i++) {
+		uint64_t key = key_make(analyser, plan, i);
+		int order = (key_level(key) > key_level(own)) - (key_level(key) < key_level(own));
+
+		if (i == task || key_cpu(key) != key_cpu(own) || order != side)
+			continue;
+		analyser->lineup[++count] = analyser->threads[i];
+		if (!side && plan->tasks[i].policy != POLICY_RR)
+			*all_round_robin = false;
+	}
+	return count;
+}
+
+duration level_bound(struct level_analyser *analyser, const struct plan *plan, size_t task,
+		     duration limit)
+{
+	bool round_robin = plan->tasks[task].policy == POLICY_RR;
+	size_t above = lineup_add(analyser, plan, task, -1, 0, &round_robin);
+	size_t rivals = lineup_add(analyser, plan, task, 0, above, &round_robin);
+	size_t gaps = 0;
+
+	if (analyser->gap.cost) {
+		size_t count = lineup_add(analyser, plan, task, 1, rivals, &round_robin);
+
+		analyser->lineup[++count] = analyser->threads[task];
+		gaps = lineup_throttled(analyser, count);
+	}
+
+	struct contest contest = {
+		.task = analyser->threads[task],
+		.rivals = analyser->lineup + 1 - gaps,
+		.above = above + gaps,
+		.peers = rivals - above,
+		.quantum = round_robin ? analyser->quantum : 0,
+		.effort = analyser->effort,
+		.scratch = analyser->scratch,
+	};
+
+	return response_bound(&contest, limit);
+}
+
+/* Takes in the level that starts at sweep->first, and finds its busy period. */
+static void sweep_level(const struct level_analyser *analyser, const struct plan *plan,
+			struct sweep *sweep)
+{
+	size_t count = sweep->last + sweep->gaps;
+	duration useful = 0;
+
+	sweep->above_idle = duration_min(sweep->idle, DEMAND_HORIZON);
+	sweep->round_robin = analyser->quantum && sweep->last - sweep->first > 1;
+	for (size_t i = sweep->first; i < sweep->last; i++) {
+		const struct source *source = &sweep->sources[i + sweep->gaps];
+
+		sweep->idle = duration_add(sweep->idle, source->cost);
+		useful = duration_max(useful, source->period - source->jitter);
+		if (plan->tasks[key_thread(sweep->keys[i])].policy != POLICY_RR)
+			sweep->round_robin = false;
+	}
+	demand_extend(&sweep->demand, count);
+	sweep->demand.steps = level_steps(analyser->thread_count);
+	sweep->settled = demand_settle(&sweep->demand, 0, &sweep->idle, useful);
+}
+
+/* With a limit, any time within it may stand for a bound that is. */
+static duration sweep_bound(const struct level_analyser *analyser, const struct sweep *sweep,
+			    size_t member, duration limit)
+{
+	struct source *own = &sweep->sources[member + sweep->gaps];
+	bool one_job = sweep->settled && sweep->idle <= own->period - own->jitter;
+
+	if (one_job) {
+		duration bound = sweep->idle + own->jitter;
+
+		if (!sweep->round_robin || (limit != DURATION_MAX && bound <= limit))
+			return bound;
+	}
+
+	struct contest contest = {
+		.task = *own,
+		.rivals = sweep->sources,
+		.above = sweep->first + sweep->gaps,
+		.peers = sweep->last - sweep->first - 1,
+		.quantum = sweep->round_robin ? analyser->quantum : 0,
+		.above_idle = sweep->above_idle,
+		.first_end = one_job ? sweep->idle : 0,
+		.effort = analyser->effort,
+		.scratch = analyser->scratch,
+	};
+
+	/* The level's last member stands in for the task, so that its rivals form one run. */
+	*own = sweep->sources[contest.above + contest.peers];
+
+	duration bound = response_bound(&contest, limit);
+
+	*own = contest.task;
+	return bound;
+}
+
+/* Below 1 for a late task with a bound. Without one it is more, and falls with the overload. */
+static double lateness_of(const struct sweep *sweep, duration bound, duration deadline)
+{
+	if (bound == BOUND_NONE)
+		return 1 + envelope_make(sweep->sources, sweep->last + sweep->gaps).share;
+	return (double)(bound - deadline) / (double)bound;
+}
+
+/* False once the survey has its answer. */
+static bool survey_level(const struct level_analyser *analyser, const struct sweep *sweep,
+			 struct survey *survey)
+{
+	for (size_t i = sweep->first; i < sweep->last; i++) {
+		size_t task = key_thread(sweep->keys[i]);
+		duration deadline = task_deadline(&analyser->model->tasks[task]);
+		duration bound = sweep_bound(analyser, sweep, i,
+					     survey->verdict_only ? deadline : DURATION_MAX);
+
+		if (survey->bounds)
+			survey->bounds[task] = bound;
+		if (bound <= deadline)
+			continue;
+		if (survey->verdict_only)
+			return false;
+		survey->lateness += lateness_of(sweep, bound, deadline);
+	}
+	return true;
+}
+
+static bool survey_cpu(struct level_analyser *analyser, const uint64_t *keys, size_t count,
+		       struct survey *survey)
+{
+	for (size_t i = 0; i < count; i++)
+		analyser->lineup[i + 1] = analyser->threads[key_thread(keys[i])];
+
+	struct sweep sweep = { .keys = keys, .gaps = lineup_throttled(analyser, count) };
+
+	sweep.sources = analyser->lineup + 1 - sweep.gaps;
+	sweep.demand = (struct demand){ .sources = sweep.sources, .releases = analyser->releases };
+	for (; sweep.first < count; sweep.first = sweep.last) {
+		size_t thread = key_thread(keys[sweep.first]);
+
+		while (sweep.last < count &&
+		       key_level(keys[sweep.last]) == key_level(keys[sweep.first]))
+			sweep.last++;
+		if (thread >= analyser->model->task_count ||
+		    survey->plan->tasks[thread].priority > survey->top)
+			continue;
+		survey->throttled |= sweep.gaps > 0;
+		sweep_level(analyser, survey->plan, &sweep);
+		if (!survey_level(analyser, &sweep, survey))
+			return false;
+	}
+	return true;
+}
+
+/* Of one CPU, or of all for -1. False if it stopped at a late task. */
+static bool survey_run(struct level_analyser *analyser, struct survey *survey, int only_cpu)
+{
+	const uint64_t *keys = analyser->keys;
+
+	sort_threads(analyser, survey->plan);
+	for (size_t first = 0, last = 0; first < analyser->thread_count; first = last) {
+		int cpu = key_cpu(keys[first]);
+
+		while (last < analyser->thread_count && key_cpu(keys[last]) == cpu)
+			last++;
+		if ((only_cpu < 0 || cpu == only_cpu) &&
+		    !survey_cpu(analyser, keys + first, last - first, survey))
+			return false;
+	}
+	return true;
+}
+
+bool level_feasible(struct level_analyser *analyser, const struct plan *plan)
+{
+	return level_feasible_from(analyser, plan, -1, INT16_MAX);
+}
+
+bool level_feasible_from(struct level_analyser *analyser, const struct plan *plan, int cpu,
+			 int priority)
+{
+	struct survey survey = { .plan = plan, .verdict_only = true, .top = priority };
+
+	return survey_run(analyser, &survey, cpu);
+}
+
+double level_lateness(struct level_analyser *analyser, const struct plan *plan)
+{
+	struct survey survey = { .plan = plan, .top = INT16_MAX };
+
+	survey_run(analyser, &survey, -1);
+	return survey.lateness;
+}
+
+void level_analyse(struct level_analyser *analyser, const struct plan *plan,
+		   struct analysis *analysis)
+{
+	struct survey survey = { .plan = plan, .top = INT16_MAX, .bounds = analysis->bounds };
+
+	survey_run(analyser, &survey, -1);
+	analysis->feasible = survey.lateness == 0;
+	analysis->throttled = survey.throttled;
+	analysis->lateness = survey.lateness;
+}

@@ -1,0 +1,207 @@
+/*
+ * Two arguments bound a job's response, and each follows the task's jobs through a busy period.
+ *
+ * In full: the level's busy period, in which the task gives way to all work of its peers.
+ * By turns: a stretch in which the task itself always has work. Peers may enter it with any
+ * backlog, but each runs one quantum at most before each of the task's own.
+ *
+ * The job that is number q of the first is number q or lower of the second. So its response is
+ * within both the q-th in full and the worst of the first q by turns.
+ */
+#include "common/analysis/response.h"
+
+#define ALL_JOBS INT64_MAX
+
+enum {
+	STEP_OVERHEAD = 16, /* what a step costs besides its rivals, counted in rivals */
+	STEPS_MIN = 8,
+};
+
+struct busy_period {
+	const struct source *task;
+	struct demand demand;
+	struct envelope envelope;
+	duration quantum; /* 0 in full */
+	int64_t peers;    /* that take turns; 0 in full */
+	bool stable;      /* the backlog cannot grow without end */
+	int64_t cycle;    /* after so many jobs the responses repeat, or shrink */
+
+	int64_t jobs; /* accounted for; ALL_JOBS once a closed form has covered the rest */
+	duration end; /* of the last of them, or a head start for the first */
+	duration worst;
+	bool over;
+};
+
+static int64_t jobs_in_hyperperiod(const struct source *task, const struct source *rivals,
+				   size_t count)
+{
+	duration length = task->period;
+
+	for (size_t i = 0; i < count; i++)
+		length = duration_lcm(length, rivals[i].period);
+	return length == DURATION_MAX ? ALL_JOBS : length / task->period;
+}
+
+static struct busy_period busy_begin(const struct contest *contest, bool by_turns)
+{
+	const struct source *task = &contest->task;
+	size_t all = contest->above + contest->peers;
+	size_t count = by_turns ? contest->above : all;
+	struct busy_period busy = {
+		.task = task,
+		.demand.sources = contest->rivals,
+		.demand.releases = contest->scratch + (by_turns ? all : 0),
+		.demand.steps = STEPS_MIN + contest->effort / (int64_t)(count + STEP_OVERHEAD),
+		.envelope = envelope_make(contest->rivals, count),
+		.quantum = by_turns ? contest->quantum : 0,
+		.peers = by_turns ? (int64_t)contest->peers : 0,
+		.cycle = ALL_JOBS,
+		.end = duration_max(contest->above_idle + task->cost,
+				    by_turns ? 0 : contest->first_end),
+	};
+	struct source with_turns =
+		source_make(duration_multiply(task->cost, busy.peers + 1), task->period, 0);
+	enum saturation saturation =
+		envelope_saturation(&busy.envelope, contest->rivals, count, &with_turns);
+
+	busy.stable = saturation != SATURATION_ABOVE;
+	if (saturation == SATURATION_FULL && !by_turns)
+		busy.cycle = jobs_in_hyperperiod(task, contest->rivals, count);
+	demand_extend(&busy.demand, count);
+	return busy;
+}
+
+/* The nominal release of the next job; the first comes as late as its jitter allows, at 0. */
+static duration busy_release(const struct busy_period *busy)
+{
+	return busy->jobs * busy->task->period - busy->task->jitter;
+}
+
+/* The task's work up to the next job's end, and the turns that peers take meanwhile. */
+static duration busy_work(const struct busy_period *busy)
+{
+	duration own = duration_multiply(busy->task->cost, busy->jobs + 1);
+
+	if (!busy->peers || own > DEMAND_HORIZON)
+		return own;
+
+	duration turns = ((own - 1) / busy->quantum + 1) * busy->quantum;
+
+	return duration_add(own, duration_multiply(turns, busy->peers));
+}
+
+/* A closed form for all jobs to come: a line that does not rise from one job to the next. */
+static duration busy_rest(const struct busy_period *busy)
+{
+	if (!busy->stable)
+		return DURATION_MAX;
+	if (busy->jobs >= busy->cycle)
+		return busy->worst;
+
+	duration own = duration_multiply(busy->task->cost, busy->jobs + 1);
+	duration turns = duration_multiply(duration_add(own, busy->quantum), busy->peers);
+	duration end = envelope_latest(&busy->envelope, duration_add(own, turns));
+
+	return end == DURATION_MAX ? end : end - busy_release(busy);
+}
+
+static duration busy_give_up(struct busy_period *busy)
+{
+	duration rest = busy_rest(busy);
+
+	busy->worst = duration_max(busy->worst, rest);
+	busy->jobs = ALL_JOBS;
+	busy->over = true;
+	return rest;
+}
+
+/* The next job's response, or else something above `limit` or a bound for all jobs to come. */
+static duration busy_next(struct busy_period *busy, duration limit)
+{
+	duration release = busy_release(busy), work = busy_work(busy);
+	duration stop = duration_min(limit, DEMAND_HORIZON) + release;
+
+	busy->end = duration_max(busy->end, envelope_earliest(&busy->envelope, work));
+	if (busy->jobs >= busy->cycle || !demand_settle(&busy->demand, work, &busy->end, stop))
+		return busy_give_up(busy);
+
+	duration response = busy->end - release;
+
+	busy->jobs++;
+	busy->worst = duration_max(busy->worst, response);
+	busy->over = response <= busy->task->period;
+	return response;
+}
+
+/* Passes over the jobs that end before a rival's next release: each responds sooner than the
+ * last. So a backlog of any length costs one step for each release of a rival. */
+static void busy_skip(struct busy_period *busy, duration response)
+{
+	const struct source *task = busy->task;
+	int64_t jobs = (demand_next_release(&busy->demand) - busy->end) / task->cost;
+
+	if (duration_multiply(task->period - task->cost, jobs) >= response - task->period) {
+		busy->over = true;
+		return;
+	}
+	busy->jobs += jobs;
+	busy->end += jobs * task->cost;
+}
+
+static duration bound_in_full(struct busy_period *full, duration limit)
+{
+	if (!full->stable)
+		return DURATION_MAX;
+	for (;;) {
+		duration response = busy_next(full, limit);
+
+		if (!full->over)
+			busy_skip(full, response);
+		if (full->over || busy_rest(full) <= full->worst)
+			return full->worst;
+	}
+}
+
+/* The lesser of `response` and the worst of the first `jobs` by turns. */
+static duration cap_by_turns(struct busy_period *turns, int64_t jobs, duration response,
+			     duration limit)
+{
+	if (jobs == ALL_JOBS && !turns->stable)
+		return response;
+	while (!turns->over && turns->jobs < jobs && turns->worst < response) {
+		busy_next(turns, limit);
+		turns->over = turns->over || busy_rest(turns) <= turns->worst;
+	}
+	return duration_min(response, turns->worst);
+}
+
+static duration bound_by_both(struct busy_period *full, struct busy_period *turns, duration limit)
+{
+	duration worst = 0;
+
+	do {
+		/* No limit in full: turns may rescue a late job, and the later ones count too. */
+		duration response =
+			full->stable ? busy_next(full, DURATION_MAX) : busy_give_up(full);
+
+		worst = duration_max(worst, cap_by_turns(turns, full->jobs, response, limit));
+		if (turns->over && turns->worst <= worst)
+			break;
+	} while (!full->over && worst <= limit && busy_rest(full) > worst);
+	return worst;
+}
+
+duration response_bound(const struct contest *contest, duration limit)
+{
+	struct busy_period full = busy_begin(contest, false);
+	duration bound;
+
+	if (contest->quantum && contest->peers) {
+		struct busy_period turns = busy_begin(contest, true);
+
+		bound = bound_by_both(&full, &turns, limit);
+	} else {
+		bound = bound_in_full(&full, limit);
+	}
+	return bound <= limit ? bound : DURATION_MAX;
+}
