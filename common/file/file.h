@@ -5,6 +5,15 @@
 
 #include "common/plan.h"
 
+enum {
+	FILE_FORMAT = 1,          /* the highest `format` that this version reads */
+	FILE_SIZE_MAX = 64 << 20, /* bytes, together with the recordings that a file names */
+	FILE_VALUES_MAX = 8000000,
+	FILE_DEPTH_MAX = 16,    /* of brackets */
+	FILE_KEYS_MAX = 256,    /* in one group */
+	FILE_STRING_MAX = 4096, /* bytes */
+};
+
 /* On success the caller owns the model and its completed plan. The path "-" is standard input.
  * Relative paths in the file count from the file's directory. */
 int file_read(const char *path, struct model **model, struct plan **plan, struct error *error);
@@ -28,5 +37,6 @@ struct file_comments {
 char *file_format(const struct model *model, const struct plan *plan,
 		  const struct file_comments *comments);
 
-/* Replaces a regular file all at once and durably; a failure leaves the old one whole. */
+/* Replaces a regular file all at once and durably; a failure leaves the old one whole. Keeps
+ * its mode and follows symbolic links. Anything else, such as /dev/stdout, is simply written. */
 int file_replace(const char *path, const char *text, struct error *error);

@@ -1,0 +1,214 @@
+#include "common/file/keys.h"
+
+#include <float.h>
+#include <limits.h>
+
+#define FIELD(key, kind, group, field) \
+	.name = (key), .type = (kind), .offset = offsetof(struct group, field)
+#define SAME(kind, group, field) FIELD(#field, kind, group, field)
+
+static const struct choice scheduler_choices[] = {
+	{ "linux", SCHEDULER_LINUX },
+	{ "posix", SCHEDULER_POSIX },
+	{ 0 },
+};
+
+static const struct choice criterion_choices[] = {
+	{ "jitter", CRITERION_JITTER },
+	{ "mean_response", CRITERION_MEAN_RESPONSE },
+	{ "max_response", CRITERION_MAX_RESPONSE },
+	{ "freshness", CRITERION_FRESHNESS },
+	{ "consistency", CRITERION_CONSISTENCY },
+	{ 0 },
+};
+
+static const struct choice overrun_choices[] = {
+	{ "skip", OVERRUN_SKIP },
+	{ "catch_up", OVERRUN_CATCH_UP },
+	{ 0 },
+};
+
+static const struct choice restart_choices[] = {
+	{ "on-failure", RESTART_ON_FAILURE },
+	{ "always", RESTART_ALWAYS },
+	{ "never", RESTART_NEVER },
+	{ 0 },
+};
+
+const struct choice policy_choices[] = {
+	{ "fifo", POLICY_FIFO },
+	{ "rr", POLICY_RR },
+	{ "SCHED_FIFO", POLICY_FIFO },
+	{ "SCHED_RR", POLICY_RR },
+	{ 0 },
+};
+
+const struct choice part_choices[] = {
+	{ "priority", PART_PRIORITY },
+	{ "policy", PART_POLICY },
+	{ "offset", PART_OFFSET },
+	{ "cpu", PART_CPU },
+	{ 0 },
+};
+
+const struct key model_keys[] = {
+	{ .name = "format" },
+	{ FIELD("model", KEY_CHOICE, model, scheduler), .choices = scheduler_choices },
+	{ .name = "cpus" },
+	{ .name = "priorities" },
+	{ SAME(KEY_TIME, model, rr_quantum) },
+	{ SAME(KEY_TIME, model, resolution) },
+	{ .name = "platform" },
+	{ .name = "tuning" },
+	{ .name = "access" },
+	{ .name = "tasks",
+	  .required = true,
+	  .example = "( { name = \"servo\"; period = \"1ms\"; wcet = \"200us\"; } )" },
+	{ .name = "objective" },
+	{ .name = "constraints" },
+	{ 0 },
+};
+
+const struct key platform_keys[] = {
+	{ SAME(KEY_TIME, platform, tick) },
+	{ SAME(KEY_TIME, platform, switch_cost), .may_be_empty = true },
+	{ SAME(KEY_TIME, platform, latency_budget) },
+	{ SAME(KEY_TIME, platform, rt_runtime) },
+	{ SAME(KEY_TIME, platform, rt_period) },
+	{ .name = "latency" },
+	{ .name = "foreign" },
+	{ 0 },
+};
+
+const struct key foreign_keys[] = {
+	{ SAME(KEY_STRING, foreign_thread, name), .required = true, .may_be_empty = true,
+	  .example = "\"irq/24-eth0\"" },
+	{ SAME(KEY_INTEGER, foreign_thread, cpu), .required = true, .max = CPU_SETSIZE - 1,
+	  .example = "1" },
+	{ SAME(KEY_INTEGER, foreign_thread, priority), .required = true, .min = PRIORITY_MIN,
+	  .max = PRIORITY_MAX, .example = "50" },
+	{ SAME(KEY_TIME, foreign_thread, busy), .required = true, .may_be_empty = true,
+	  .example = "\"50us\"" },
+	{ SAME(KEY_TIME, foreign_thread, window), .required = true, .example = "\"1ms\"" },
+	{ 0 },
+};
+
+const struct key tuning_keys[] = {
+	{ FIELD("auto", KEY_BOOLEAN, tuning, automatic) },
+	{ SAME(KEY_BOOLEAN, tuning, apply) },
+	{ SAME(KEY_TIME, tuning, warmup) },
+	{ SAME(KEY_TIME, tuning, time) },
+	{ SAME(KEY_TIME, tuning, probation), .may_be_empty = true },
+	{ SAME(KEY_REAL, tuning, min_gain), .max = 1 },
+	{ .name = "budget" },
+	{ SAME(KEY_REAL, tuning, margin), .max = 100 },
+	{ SAME(KEY_REAL, tuning, drift), .max = 100 },
+	{ SAME(KEY_TIME, tuning, stall) },
+	{ 0 },
+};
+
+const struct key access_keys[] = {
+	{ SAME(KEY_STRING, access, read_group) },
+	{ SAME(KEY_STRING, access, change_group) },
+	{ 0 },
+};
+
+const struct key term_keys[] = {
+	{ FIELD("minimize", KEY_CHOICE, term, criterion), .choices = criterion_choices,
+	  .required = true, .example = "\"jitter\"" },
+	{ .name = "tasks" },
+	{ .name = "task" },
+	{ .name = "inputs" },
+	{ SAME(KEY_REAL, term, weight), .max = DBL_MAX },
+	{ 0 },
+};
+
+const struct key task_keys[] = {
+	{ SAME(KEY_STRING, task, name), .required = true, .example = "\"servo\"" },
+	{ SAME(KEY_BOOLEAN, task, sporadic) },
+	{ SAME(KEY_BOOLEAN, task, drifting) },
+	{ SAME(KEY_TIME, task, period) },
+	{ SAME(KEY_TIME, task, deadline) },
+	{ SAME(KEY_TIME, task, release_jitter), .may_be_empty = true },
+	{ SAME(KEY_TIME, task, bcet), .may_be_empty = true },
+	{ SAME(KEY_TIME, task, wcet) },
+	{ SAME(KEY_TIME, task, budget) },
+	{ SAME(KEY_CHOICE, task, overrun), .choices = overrun_choices },
+	{ SAME(KEY_TIME, task, max_delay) },
+	{ SAME(KEY_TIME, task, runaway) },
+	{ .name = "fixed" },
+	{ .name = "profile" },
+	{ .name = "load" },
+	{ .name = "plugin" },
+	{ .name = "command" },
+	{ .name = "adopt" },
+	{ 0 },
+};
+
+const struct key plan_keys[] = {
+	{ SAME(KEY_INTEGER, assignment, priority), .min = PRIORITY_MIN, .max = PRIORITY_MAX },
+	{ SAME(KEY_CHOICE, assignment, policy), .choices = policy_choices },
+	{ SAME(KEY_TIME, assignment, offset), .may_be_empty = true },
+	{ SAME(KEY_INTEGER, assignment, cpu), .max = CPU_SETSIZE - 1 },
+	{ 0 },
+};
+
+const struct key distribution_keys[] = {
+	{ .name = "constant" },
+	{ .name = "uniform" },
+	{ .name = "two_mode" },
+	{ SAME(KEY_REAL, distribution, probability), .max = 1 },
+	{ .name = "recorded" },
+	{ .name = "weights" },
+	{ 0 },
+};
+
+const struct key load_keys[] = {
+	{ SAME(KEY_TIME, load, after), .may_be_empty = true },
+	{ .name = "then" },
+	{ 0 },
+};
+
+const struct key plugin_keys[] = {
+	{ .name = "path", .required = true, .example = "\"pid.so\"" },
+	{ .name = "settings" },
+	{ 0 },
+};
+
+const struct key command_keys[] = {
+	{ .name = "argv" },
+	{ SAME(KEY_STRING, command, user) },
+	{ SAME(KEY_CHOICE, command, restart), .choices = restart_choices },
+	{ SAME(KEY_STRING, command, with) },
+	{ .name = "allow" },
+	{ 0 },
+};
+
+const struct key adopt_keys[] = {
+	{ SAME(KEY_INTEGER, adopt, pid), .min = 1, .max = INT_MAX },
+	{ SAME(KEY_INTEGER, adopt, tid), .min = 1, .max = INT_MAX },
+	{ SAME(KEY_STRING, adopt, process) },
+	{ SAME(KEY_STRING, adopt, unit) },
+	{ SAME(KEY_STRING, adopt, thread) },
+	{ 0 },
+};
+
+static int fold(char letter)
+{
+	if (letter >= 'A' && letter <= 'Z')
+		return letter - 'A' + 'a';
+	return letter == '-' ? '_' : letter;
+}
+
+const struct choice *choice_find(const struct choice *choices, const char *word)
+{
+	for (; choices->word; choices++) {
+		size_t same = 0;
+
+		while (word[same] && fold(word[same]) == fold(choices->word[same]))
+			same++;
+		if (!word[same] && !choices->word[same])
+			return choices;
+	}
+	return NULL;
+}

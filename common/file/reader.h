@@ -1,0 +1,71 @@
+/* What the parts of the file's reader share. Each function checks one setting of the tree, and
+ * leaves what it has read so far in the model, whose owner frees it. */
+#pragma once
+
+#include <libconfig.h>
+
+#include "common/file/keys.h"
+#include "common/file/text.h"
+
+struct reader {
+	const char *path;
+	struct error *error;
+	size_t bytes_left; /* for recordings */
+};
+
+static inline int setting_line(const config_setting_t *setting)
+{
+	return config_setting_source_line(setting) ? (int)config_setting_source_line(setting) : 1;
+}
+
+static inline size_t setting_count(const config_setting_t *setting)
+{
+	return (size_t)config_setting_length(setting);
+}
+
+#define reader_fail(reader, setting, ...) \
+	text_error((reader)->error, (reader)->path, setting_line(setting), __VA_ARGS__)
+
+/* The key of a setting, or of the list that holds it. */
+const char *setting_key(const config_setting_t *setting);
+
+/* A list of strings may be written as its only element. These two take either form. */
+size_t setting_item_count(const config_setting_t *setting);
+const config_setting_t *setting_item(const config_setting_t *setting, size_t index);
+
+/* Refuses a group that has a key of neither table, or lacks a required one. `more` may be NULL. */
+int reader_check_group(struct reader *reader, const config_setting_t *group, const struct key *keys,
+		       const struct key *more);
+
+/* Reads the keys that the group has, other than those of KEY_OTHER, into the table's struct. */
+int reader_fields(struct reader *reader, const config_setting_t *group, const struct key *keys,
+		  void *fields);
+
+/* Both of the above, for a group of one table. */
+int reader_group(struct reader *reader, const config_setting_t *group, const struct key *keys,
+		 void *fields);
+
+/* Refuses all but a list of `most` elements or fewer. */
+int reader_list(struct reader *reader, const config_setting_t *setting, size_t most);
+
+/* The text is borrowed from the tree. */
+int reader_string(struct reader *reader, const config_setting_t *setting, bool may_be_empty,
+		  const char **text);
+int reader_time(struct reader *reader, const config_setting_t *setting, duration *time);
+int reader_choice(struct reader *reader, const config_setting_t *setting,
+		  const struct choice *choices, int *value);
+
+/* A path of the file made absolute. The caller frees it, after a failure too. */
+int reader_path(struct reader *reader, const config_setting_t *setting, char **path);
+
+/* `more` has the keys that the group may hold besides, or is NULL. */
+int reader_distribution(struct reader *reader, const config_setting_t *group,
+			const struct key *more, struct distribution *distribution);
+
+/* The load, plugin, command or adopt of a task's group. */
+int reader_work(struct reader *reader, const config_setting_t *task, struct work *work);
+
+/* The tasks and all that names them, once the model has its CPUs. The caller frees the plan, after
+ * a failure too. */
+int reader_tasks(struct reader *reader, const config_setting_t *root, struct model *model,
+		 struct plan **plan);

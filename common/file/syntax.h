@@ -1,0 +1,14 @@
+/*
+ * From text to libconfig's tree. libconfig wraps large integers, drops the rest of a file after an
+ * open comment, joins two strings that lack a comma, exits on some @includes and is quadratic in
+ * the keys of a group. So the text is first checked and rewritten, line for line, into a subset
+ * that it reads rightly. In the tree every integer is an INT64, and every list a LIST.
+ */
+#pragma once
+
+#include <libconfig.h>
+
+#include "common/error.h"
+
+/* `text` comes from text_decode(). On success the caller ends with config_destroy(). */
+int syntax_parse(const char *path, const char *text, config_t *config, struct error *error);

@@ -1,0 +1,556 @@
+/*
+ * Each top-level setting, task and term is first written as one line, in which a control character
+ * marks every place where it may break and gives that place's depth in brackets. Strings have
+ * theirs escaped. flush_line() then breaks where the next item of that depth would not fit.
+ */
+#include <inttypes.h>
+#include <string.h>
+
+#include "common/cpulist.h"
+#include "common/file/file.h"
+#include "common/file/keys.h"
+#include "common/file/text.h"
+#include "common/memory.h"
+
+enum {
+	WIDTH = 100
+};
+
+struct writer {
+	FILE *file;
+	FILE *out; /* the line */
+	char *line;
+	size_t line_size;
+	int depth;
+	bool first; /* nothing stands in the innermost bracket yet */
+};
+
+static bool is_break(char sign)
+{
+	return sign > 0 && sign < ' ';
+}
+
+static bool fits(const char *mark, int room)
+{
+	for (const char *at = mark + 1; *at && !(is_break(*at) && *at <= *mark); at++)
+		if (--room < 1)
+			return false;
+	return true;
+}
+
+static void start_line(struct writer *writer)
+{
+	writer->out = memory_check(open_memstream(&writer->line, &writer->line_size));
+	writer->first = true;
+}
+
+static void flush_line(struct writer *writer, int indent, const char *end)
+{
+	int column = fprintf(writer->file, "%*s", indent, "");
+
+	fputs(end, writer->out);
+	fclose(writer->out);
+	for (const char *at = writer->line; *at; at++, column++) {
+		if (!is_break(*at))
+			fputc(*at, writer->file);
+		else if (fits(at, WIDTH - column))
+			fputc(' ', writer->file);
+		else
+			column = fprintf(writer->file, "\n%*s", indent + 2 * *at, "") - 2;
+	}
+	fputc('\n', writer->file);
+	free(writer->line);
+}
+
+static void open_bracket(struct writer *writer, const char *bracket)
+{
+	fputs(bracket, writer->out);
+	writer->depth++;
+	writer->first = true;
+}
+
+static void close_bracket(struct writer *writer, const char *bracket)
+{
+	fputs(bracket, writer->out);
+	writer->depth--;
+	writer->first = false;
+}
+
+static void separate(struct writer *writer, const char *separator)
+{
+	if (!writer->first)
+		fprintf(writer->out, "%s%c", separator, writer->depth);
+	writer->first = false;
+}
+
+static void write_key(struct writer *writer, const char *key)
+{
+	separate(writer, ";");
+	fprintf(writer->out, "%s = ", key);
+}
+
+static void open_group(struct writer *writer)
+{
+	open_bracket(writer, "{ ");
+}
+
+static void close_group(struct writer *writer)
+{
+	close_bracket(writer, writer->first ? "}" : "; }");
+}
+
+static void write_string(struct writer *writer, const char *text)
+{
+	fputc('"', writer->out);
+	while (*text) {
+		size_t length = text_printable(text);
+
+		if (*text == '"' || *text == '\\')
+			fputc('\\', writer->out);
+		if (length)
+			fwrite(text, 1, length, writer->out);
+		else
+			fprintf(writer->out, "\\x%02x", (uint8_t)*text);
+		text += length ? length : 1;
+	}
+	fputc('"', writer->out);
+}
+
+static void write_time(struct writer *writer, duration time)
+{
+	write_string(writer, duration_exact(time).text);
+}
+
+/* The L is for other programs that read the file with libconfig. */
+static void write_integer(struct writer *writer, int64_t value)
+{
+	fprintf(writer->out, "%" PRId64 "%s", value, value == (int32_t)value ? "" : "L");
+}
+
+static void write_element(struct writer *writer, const char *text)
+{
+	separate(writer, ",");
+	write_string(writer, text);
+}
+
+static void write_words(struct writer *writer, char *const *words)
+{
+	open_bracket(writer, "[");
+	for (; *words; words++)
+		write_element(writer, *words);
+	close_bracket(writer, "]");
+}
+
+static bool same_field(const struct key *key, const void *fields, const void *defaults)
+{
+	const void *a = (const char *)fields + key->offset,
+		   *b = (const char *)defaults + key->offset;
+
+	switch (key->type) {
+	case KEY_BOOLEAN:
+		return *(const bool *)a == *(const bool *)b;
+	case KEY_INTEGER:
+	case KEY_CHOICE:
+		return *(const int *)a == *(const int *)b;
+	case KEY_REAL:
+		return *(const double *)a == *(const double *)b;
+	case KEY_TIME:
+		return *(const duration *)a == *(const duration *)b;
+	case KEY_STRING:
+		return !*(char *const *)a; /* none has a default */
+	default:
+		return true;
+	}
+}
+
+static void write_field(struct writer *writer, const struct key *key, const void *fields)
+{
+	const void *field = (const char *)fields + key->offset;
+	const struct choice *choice = key->choices;
+
+	write_key(writer, key->name);
+	switch (key->type) {
+	case KEY_BOOLEAN:
+		fputs(*(const bool *)field ? "true" : "false", writer->out);
+		break;
+	case KEY_INTEGER:
+		write_integer(writer, *(const int *)field);
+		break;
+	case KEY_REAL:
+		fputs(text_from_real(*(const double *)field).text, writer->out);
+		break;
+	case KEY_TIME:
+		write_time(writer, *(const duration *)field);
+		break;
+	case KEY_CHOICE:
+		while (choice[1].word && choice->value != *(const int *)field)
+			choice++;
+		write_string(writer, choice->word);
+		break;
+	default:
+		write_string(writer, *(char *const *)field ? *(char *const *)field : "");
+	}
+}
+
+static void write_fields(struct writer *writer, const struct key *keys, const void *fields,
+			 const void *defaults)
+{
+	for (const struct key *key = keys; key->name; key++)
+		if (key->type != KEY_OTHER && (key->required || !same_field(key, fields, defaults)))
+			write_field(writer, key, fields);
+}
+
+static bool has_fields(const struct key *keys, const void *fields, const void *defaults)
+{
+	for (const struct key *key = keys; key->name; key++)
+		if (!same_field(key, fields, defaults))
+			return true;
+	return false;
+}
+
+static void write_recorded(struct writer *writer, const struct distribution *distribution)
+{
+	const struct distribution_point *points = distribution->points;
+	size_t count = distribution->point_count;
+
+	write_key(writer, "recorded");
+	open_bracket(writer, "[");
+	for (size_t i = 0; i < count; i++)
+		write_element(writer, duration_exact(points[i].time).text);
+	close_bracket(writer, "]");
+	if (points[count - 1].reach == count)
+		return;
+
+	/* libconfig's arrays cannot mix 32-bit and 64-bit integers; its lists can. */
+	bool wide = points[count - 1].reach > INT32_MAX;
+
+	write_key(writer, "weights");
+	open_bracket(writer, wide ? "(" : "[");
+	for (size_t i = 0; i < count; i++) {
+		separate(writer, ",");
+		write_integer(writer, (int64_t)points[i].weight);
+	}
+	close_bracket(writer, wide ? ")" : "]");
+}
+
+static void write_shape(struct writer *writer, const struct distribution *distribution)
+{
+	bool two_mode = distribution->kind == DISTRIBUTION_TWO_MODE;
+
+	if (distribution->kind == DISTRIBUTION_RECORDED) {
+		write_recorded(writer, distribution);
+	} else if (!two_mode && distribution->min == distribution->max) {
+		write_key(writer, "constant");
+		write_time(writer, distribution->min);
+	} else {
+		write_key(writer, two_mode ? "two_mode" : "uniform");
+		fprintf(writer->out, "[\"%s\", \"%s\"]", duration_exact(distribution->min).text,
+			duration_exact(distribution->max).text);
+	}
+	if (two_mode) {
+		write_key(writer, "probability");
+		fputs(text_from_real(distribution->probability).text, writer->out);
+	}
+}
+
+static void write_distribution(struct writer *writer, const char *key,
+			       const struct distribution *distribution)
+{
+	if (distribution->kind == DISTRIBUTION_NONE)
+		return;
+	write_key(writer, key);
+	open_group(writer);
+	write_shape(writer, distribution);
+	close_group(writer);
+}
+
+static void write_load(struct writer *writer, const struct load *load)
+{
+	open_group(writer);
+	write_shape(writer, &load->burn);
+	if (load->then.kind != DISTRIBUTION_NONE) {
+		write_key(writer, "after");
+		write_time(writer, load->after);
+		write_distribution(writer, "then", &load->then);
+	}
+	close_group(writer);
+}
+
+static void write_plugin(struct writer *writer, const struct plugin *plugin)
+{
+	if (!plugin->setting_count) {
+		write_string(writer, plugin->path);
+		return;
+	}
+	open_group(writer);
+	write_key(writer, "path");
+	write_string(writer, plugin->path);
+	write_key(writer, "settings");
+	open_group(writer);
+	for (size_t i = 0; i < plugin->setting_count; i++) {
+		const struct plugin_setting *setting = &plugin->settings[i];
+
+		write_key(writer, setting->key);
+		if (setting->type == SETTING_STRING)
+			write_string(writer, setting->string);
+		else if (setting->type == SETTING_INTEGER)
+			write_integer(writer, setting->integer);
+		else if (setting->type == SETTING_REAL)
+			fputs(text_from_real(setting->real).text, writer->out);
+		else
+			fputs(setting->integer ? "true" : "false", writer->out);
+	}
+	close_group(writer);
+	close_group(writer);
+}
+
+static void write_command(struct writer *writer, const struct command *command)
+{
+	static const struct command defaults;
+
+	if (command->argv && !command->allow && !has_fields(command_keys, command, &defaults)) {
+		write_words(writer, command->argv);
+		return;
+	}
+	open_group(writer);
+	if (command->argv) {
+		write_key(writer, "argv");
+		write_words(writer, command->argv);
+	}
+	write_fields(writer, command_keys, command, &defaults);
+	if (command->allow) {
+		write_key(writer, "allow");
+		write_words(writer, command->allow);
+	}
+	close_group(writer);
+}
+
+static void write_work(struct writer *writer, const struct work *work)
+{
+	if (work->kind == WORK_NONE)
+		return;
+	write_key(writer, work_kind_name(work->kind));
+	if (work->kind == WORK_LOAD) {
+		write_load(writer, &work->load);
+	} else if (work->kind == WORK_PLUGIN) {
+		write_plugin(writer, &work->plugin);
+	} else if (work->kind == WORK_COMMAND) {
+		write_command(writer, &work->command);
+	} else {
+		open_group(writer);
+		write_fields(writer, adopt_keys, &work->adopt, &(struct adopt){ 0 });
+		close_group(writer);
+	}
+}
+
+static void write_assignment(struct writer *writer, const struct model *model,
+			     const struct task *task, const struct assignment *assignment)
+{
+	unsigned parts = PART_PRIORITY | PART_POLICY | (task->sporadic ? 0 : PART_OFFSET);
+
+	/* A file without CPUs leaves them to the daemon, and must go on doing so. */
+	if (CPU_COUNT(&model->cpus) || (task->given & PART_CPU))
+		parts |= PART_CPU;
+	for (const struct key *key = plan_keys; key->name; key++)
+		if (parts & part_from_name(key->name))
+			write_field(writer, key, assignment);
+}
+
+static void write_task(struct writer *writer, const struct model *model, const struct task *task,
+		       const struct assignment *assignment)
+{
+	open_group(writer);
+	write_fields(writer, task_keys, task, &(struct task){ 0 });
+	if (assignment)
+		write_assignment(writer, model, task, assignment);
+	if (task->fixed) {
+		write_key(writer, "fixed");
+		open_bracket(writer, "[");
+		for (const struct choice *part = part_choices; part->word; part++)
+			if (task->fixed & (unsigned)part->value)
+				write_element(writer, part->word);
+		close_bracket(writer, "]");
+	}
+	write_work(writer, &task->work);
+	write_distribution(writer, "profile", &task->profile);
+	close_group(writer);
+}
+
+static void write_comment(FILE *file, const char *indent, const char *text)
+{
+	while (text && *text) {
+		char *line = memory_check(strndup(text, strcspn(text, "\n")));
+
+		text += strlen(line);
+		text += *text == '\n';
+		text_make_printable(line);
+		fprintf(file, "%s#%s%s\n", indent, *line ? " " : "", line);
+		free(line);
+	}
+}
+
+static void write_tasks(struct writer *writer, const struct model *model, const struct plan *plan,
+			const char *const *comments)
+{
+	fputs("tasks = (\n", writer->file);
+	for (size_t i = 0; i < model->task_count; i++) {
+		write_comment(writer->file, "  ", comments ? comments[i] : NULL);
+		start_line(writer);
+		write_task(writer, model, &model->tasks[i], plan ? &plan->tasks[i] : NULL);
+		flush_line(writer, 2, i + 1 < model->task_count ? "," : "");
+	}
+	fputs(");\n", writer->file);
+}
+
+static bool covers_all(const struct term *term, const struct model *model)
+{
+	for (size_t i = 0; i < term->task_count; i++)
+		if (term->tasks[i] != i)
+			return false;
+	return term->task_count == model->task_count;
+}
+
+static void write_term(struct writer *writer, const struct model *model, const struct term *term)
+{
+	bool has_consumer = criterion_has_consumer(term->criterion);
+
+	open_group(writer);
+	write_fields(writer, term_keys, term, &(struct term){ .weight = 1 });
+	if (has_consumer) {
+		write_key(writer, "task");
+		write_string(writer, model->tasks[term->consumer].name);
+	}
+	if (has_consumer || !covers_all(term, model)) {
+		write_key(writer, has_consumer ? "inputs" : "tasks");
+		open_bracket(writer, "[");
+		for (size_t i = 0; i < term->task_count; i++)
+			write_element(writer, model->tasks[term->tasks[i]].name);
+		close_bracket(writer, "]");
+	}
+	close_group(writer);
+}
+
+static void write_objective(struct writer *writer, const struct model *model)
+{
+	if (!model->term_count)
+		return;
+	fputs("\nobjective = (\n", writer->file);
+	for (size_t i = 0; i < model->term_count; i++) {
+		start_line(writer);
+		write_term(writer, model, &model->terms[i]);
+		flush_line(writer, 2, i + 1 < model->term_count ? "," : "");
+	}
+	fputs(");\n", writer->file);
+}
+
+static void start_section(struct writer *writer, const char *key)
+{
+	start_line(writer);
+	write_key(writer, key);
+	open_group(writer);
+}
+
+static void end_section(struct writer *writer)
+{
+	close_group(writer);
+	flush_line(writer, 0, ";");
+}
+
+static void write_platform(struct writer *writer, const struct platform *platform,
+			   const struct platform *defaults)
+{
+	if (!has_fields(platform_keys, platform, defaults) && !platform->foreign_count &&
+	    platform->latency.kind == DISTRIBUTION_NONE)
+		return;
+	start_section(writer, "platform");
+	write_fields(writer, platform_keys, platform, defaults);
+	write_distribution(writer, "latency", &platform->latency);
+	if (platform->foreign_count) {
+		write_key(writer, "foreign");
+		open_bracket(writer, "( ");
+		for (size_t i = 0; i < platform->foreign_count; i++) {
+			separate(writer, ",");
+			open_group(writer);
+			write_fields(writer, foreign_keys, &platform->foreign[i],
+				     &(struct foreign_thread){ 0 });
+			close_group(writer);
+		}
+		close_bracket(writer, " )");
+	}
+	end_section(writer);
+}
+
+/* Moves the point in the digits of 0.5 to 1; a product with 100 would be rounded. */
+static void write_quantile(struct writer *writer, double quantile)
+{
+	struct text_brief share = text_from_real(quantile);
+	const char *digits = share.text + strlen("0.");
+
+	write_key(writer, "budget");
+	if (quantile >= 1)
+		write_string(writer, "max");
+	else if (strlen(digits) <= 2)
+		fprintf(writer->out, "\"p%s%s\"", digits, digits[1] ? "" : "0");
+	else
+		fprintf(writer->out, "\"p%.2s.%s\"", digits, digits + 2);
+}
+
+static void write_tuning(struct writer *writer, const struct tuning *tuning,
+			 const struct tuning *defaults)
+{
+	if (!has_fields(tuning_keys, tuning, defaults) && tuning->quantile == defaults->quantile)
+		return;
+	start_section(writer, "tuning");
+	write_fields(writer, tuning_keys, tuning, defaults);
+	if (tuning->quantile != defaults->quantile)
+		write_quantile(writer, tuning->quantile);
+	end_section(writer);
+}
+
+static void write_settings(struct writer *writer, const struct model *model)
+{
+	struct model *defaults = model_new();
+
+	for (const struct key *key = model_keys; key->name; key++) {
+		if (same_field(key, model, defaults))
+			continue;
+		start_line(writer);
+		write_field(writer, key, model);
+		flush_line(writer, 0, ";");
+	}
+	if (CPU_COUNT(&model->cpus)) {
+		char *list = cpulist_format(&model->cpus);
+
+		fprintf(writer->file, "cpus = \"%s\";\n", list);
+		free(list);
+	}
+	if (model->priority_low != defaults->priority_low ||
+	    model->priority_high != defaults->priority_high)
+		fprintf(writer->file, "priorities = \"%d-%d\";\n", model->priority_low,
+			model->priority_high);
+	write_platform(writer, &model->platform, &defaults->platform);
+	write_tuning(writer, &model->tuning, &defaults->tuning);
+	if (has_fields(access_keys, &model->access, &defaults->access)) {
+		start_section(writer, "access");
+		write_fields(writer, access_keys, &model->access, &defaults->access);
+		end_section(writer);
+	}
+	model_free(defaults);
+}
+
+char *file_format(const struct model *model, const struct plan *plan,
+		  const struct file_comments *comments)
+{
+	char *text;
+	size_t size;
+	struct writer writer = { .file = memory_check(open_memstream(&text, &size)) };
+
+	write_comment(writer.file, "", comments ? comments->heading : NULL);
+	write_settings(&writer, model);
+	if (ftell(writer.file) > 0)
+		fputc('\n', writer.file);
+	write_tasks(&writer, model, plan, comments ? comments->tasks : NULL);
+	write_objective(&writer, model);
+	fclose(writer.file);
+	return memory_check(text);
+}
