@@ -36,7 +36,7 @@ struct model *model_new(void)
 	return model;
 }
 
-static struct task task_copy(const struct task *task, const char *name)
+struct task task_copy(const struct task *task, const char *name)
 {
 	struct task copy = *task;
 
@@ -46,7 +46,7 @@ static struct task task_copy(const struct task *task, const char *name)
 	return copy;
 }
 
-static void task_clear(struct task *task)
+void task_clear(struct task *task)
 {
 	free(task->name);
 	distribution_clear(&task->profile);

@@ -163,6 +163,10 @@ duration model_resolution(const struct model *model);
 /* DURATION_MAX where it overflows. Tasks without a period do not count. */
 duration model_hyperperiod(const struct model *model);
 
+/* A task outside any model. */
+struct task task_copy(const struct task *task, const char *name);
+void task_clear(struct task *task);
+
 static inline duration task_deadline(const struct task *task)
 {
 	return task->deadline ? task->deadline : task->period;
