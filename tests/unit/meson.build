@@ -1,6 +1,7 @@
 # Each directory adds { name: [sources, dependencies] } for its programs, which become test-NAME.
 cmocka = dependency('cmocka')
 unit_tests = {}
+subdir('analysis')
 subdir('common')
 
 foreach name, test : unit_tests
