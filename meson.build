@@ -25,4 +25,5 @@ subdir('common')
 
 if get_option('tests')
   subdir('tests/unit')
+  subdir('tests/benchmarks')
 endif

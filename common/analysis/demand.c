@@ -63,18 +63,32 @@ duration demand_next_release(const struct demand *demand)
 	return first;
 }
 
+void envelope_extend(struct envelope *envelope, const struct source *sources, size_t count)
+{
+	struct envelope sum = *envelope;
+
+	for (; sum.count < count; sum.count++) {
+		const struct source *source = &sources[sum.count];
+
+		sum.share += source->share;
+		sum.lead += source->share * (double)source->jitter;
+		sum.burst += source->share * (double)(source->period - source->cost);
+	}
+	*envelope = sum;
+}
+
 struct envelope envelope_make(const struct source *sources, size_t count)
 {
-	struct envelope envelope = { .error = (double)(count + 8) * DBL_EPSILON };
+	struct envelope envelope = { 0 };
 
-	for (size_t i = 0; i < count; i++) {
-		const struct source *source = &sources[i];
-
-		envelope.share += source->share;
-		envelope.lead += source->share * (double)source->jitter;
-		envelope.burst += source->share * (double)(source->period - source->cost);
-	}
+	envelope_extend(&envelope, sources, count);
 	return envelope;
+}
+
+/* Covers the relative error of each sum, and of the few operations that follow it. */
+static double rounding(const struct envelope *envelope)
+{
+	return (double)(envelope->count + 8) * DBL_EPSILON;
 }
 
 /* How long `work` takes on what the sources leave of the CPU, rounded down. */
@@ -90,7 +104,7 @@ static duration stretch(double work, double share)
 
 duration envelope_earliest(const struct envelope *envelope, duration own)
 {
-	double down = 1 - envelope->error;
+	double down = 1 - rounding(envelope);
 
 	return stretch(((double)own + envelope->lead) * down, envelope->share * down);
 }
@@ -98,7 +112,7 @@ duration envelope_earliest(const struct envelope *envelope, duration own)
 /* The instant is a whole number of nanoseconds, so rounding down keeps this an upper limit. */
 duration envelope_latest(const struct envelope *envelope, duration own)
 {
-	double up = 1 + envelope->error;
+	double up = 1 + rounding(envelope);
 
 	return stretch(((double)own + envelope->lead + envelope->burst) * up, envelope->share * up);
 }
@@ -126,13 +140,13 @@ static bool fits_exactly(const struct source *sources, size_t count, const struc
 }
 
 enum saturation envelope_saturation(const struct envelope *envelope, const struct source *sources,
-				    size_t count, const struct source *more)
+				    const struct source *more)
 {
 	double share = envelope->share + more->share;
 
-	if (share < 1 - envelope->error)
+	if (share < 1 - rounding(envelope))
 		return SATURATION_BELOW;
-	if (share <= 1 + envelope->error && fits_exactly(sources, count, more))
+	if (share <= 1 + rounding(envelope) && fits_exactly(sources, envelope->count, more))
 		return SATURATION_FULL;
 	return SATURATION_ABOVE;
 }

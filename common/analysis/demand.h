@@ -45,9 +45,11 @@ struct envelope {
 	double share; /* the slope */
 	double lead;  /* the work that jitter brings forward */
 	double burst; /* the height of the upper line above the lower */
-	double error; /* covers the relative rounding error of each sum */
+	size_t count; /* of sources */
 };
 
+/* Takes in further sources, up to `count` in all. All zeroes is the envelope of none. */
+void envelope_extend(struct envelope *envelope, const struct source *sources, size_t count);
 struct envelope envelope_make(const struct source *sources, size_t count);
 
 /* Limits on the instant that demand_settle() finds; DURATION_MAX beyond the horizon. */
@@ -62,4 +64,4 @@ enum saturation {
 
 /* How the utilisation of the envelope's sources and one more compares with 1. */
 enum saturation envelope_saturation(const struct envelope *envelope, const struct source *sources,
-				    size_t count, const struct source *more);
+				    const struct source *more);

@@ -6,7 +6,7 @@
 #include "common/memory.h"
 
 enum {
-	COARSE_BITS = 7, /* a coarse answer is within one part in 2^7 */
+	COARSE_PARTS = 34, /* a coarse answer is within one part in so many */
 	SCALE_BITS = 17,
 };
 
@@ -38,13 +38,18 @@ static bool cut_suffices(const struct trial *trial, duration cut)
 	return level_bound(trial->analyser, trial->plan, trial->task, deadline) != BOUND_NONE;
 }
 
+static duration tolerance(const struct trial *trial, duration value)
+{
+	if (trial->model->task_count <= HEADROOM_EXACT_TASKS)
+		return 1;
+	return duration_max(1, value / COARSE_PARTS);
+}
+
 /* The value nearest to `bad` that passes, given that `good` does and `bad` does not. */
 static duration bisect(const struct trial *trial, bool (*passes)(const struct trial *, duration),
 		       duration good, duration bad)
 {
-	bool exact = trial->model->task_count <= HEADROOM_EXACT_TASKS;
-
-	while (llabs(good - bad) > (exact ? 1 : 1 + (duration_min(good, bad) >> COARSE_BITS))) {
+	while (llabs(good - bad) > tolerance(trial, duration_min(good, bad))) {
 		duration middle = good + (bad - good) / 2;
 
 		if (passes(trial, middle))
@@ -55,19 +60,73 @@ static duration bisect(const struct trial *trial, bool (*passes)(const struct tr
 	return good;
 }
 
-static duration task_change(const struct trial *trial, const struct analysis *analysis)
+/* Strides away from a guess until the answer is enclosed. A good guess needs two trials. */
+static duration find_growth(const struct trial *trial, duration slack, duration guess)
 {
-	duration slack =
-		task_deadline(&trial->model->tasks[trial->task]) - analysis->bounds[trial->task];
+	duration good = 0, bad = slack + 1, next = duration_min(guess, slack);
+
+	for (duration stride = 1 + next / (COARSE_PARTS + 2); good < next && next < bad;
+	     stride *= 2) {
+		if (growth_fits(trial, next)) {
+			good = next;
+			next += stride;
+		} else {
+			bad = next;
+			next -= stride;
+		}
+	}
+	return bisect(trial, growth_fits, good, bad);
+}
+
+static duration find_cut(const struct trial *trial)
+{
 	duration most = trial_cost(trial) - 1;
 
-	if (analysis->feasible)
-		return bisect(trial, growth_fits, 0, slack + 1);
-	if (slack >= 0)
-		return 0;
-	if (!cut_suffices(trial, most))
-		return HEADROOM_NONE;
-	return -bisect(trial, cut_suffices, most, 0);
+	return cut_suffices(trial, most) ? -bisect(trial, cut_suffices, most, 0) : HEADROOM_NONE;
+}
+
+static int compare_neighbours(const void *a, const void *b, void *context)
+{
+	const struct trial *trial = context;
+	size_t one = *(const size_t *)a, other = *(const size_t *)b;
+	const struct assignment *places = trial->plan->tasks;
+	duration longer = trial->model->tasks[one].period - trial->model->tasks[other].period;
+
+	if (places[one].cpu != places[other].cpu)
+		return places[one].cpu - places[other].cpu;
+	if (places[one].priority != places[other].priority)
+		return places[other].priority - places[one].priority;
+	if (longer)
+		return longer > 0 ? 1 : -1;
+	return (one > other) - (one < other);
+}
+
+/* Tasks of like priority and period can grow by a like share of their periods, so each answer is
+ * the guess for the next. */
+static void find_changes(struct trial *trial, const struct analysis *analysis, duration *changes)
+{
+	size_t count = trial->model->task_count;
+	size_t *order = memory_new(count, sizeof(*order));
+	double share = 0;
+
+	for (size_t i = 0; i < count; i++)
+		order[i] = i;
+	qsort_r(order, count, sizeof(*order), compare_neighbours, trial);
+	for (size_t i = 0; i < count; i++) {
+		const struct task *task = &trial->model->tasks[order[i]];
+		duration slack = task_deadline(task) - analysis->bounds[order[i]];
+		duration *change = &changes[order[i]];
+
+		trial->task = order[i];
+		if (analysis->feasible) {
+			*change = find_growth(trial, slack, duration_scale(task->period, share));
+			share = (double)*change / (double)task->period;
+		} else if (slack < 0) {
+			*change = find_cut(trial);
+		}
+		level_set_cost(trial->analyser, trial->task, trial_cost(trial));
+	}
+	free(order);
 }
 
 /* Rounds costs up, so a factor of 0 leaves a nanosecond of each. */
@@ -110,10 +169,7 @@ struct headroom *headroom_run(const struct model *model, const struct plan *plan
 	struct trial trial = { model, plan, level_analyser_new(model), 0 };
 
 	headroom->feasible = analysis->feasible;
-	for (; trial.task < model->task_count; trial.task++) {
-		headroom->changes[trial.task] = task_change(&trial, analysis);
-		level_set_cost(trial.analyser, trial.task, trial_cost(&trial));
-	}
+	find_changes(&trial, analysis, headroom->changes);
 	headroom->scale = common_scale(&trial, analysis->feasible);
 	level_analyser_free(trial.analyser);
 	free(analysis);

@@ -6,7 +6,7 @@
 
 #define HEADROOM_NONE INT64_MIN /* the task is late however short its own jobs are */
 
-/* Up to this many tasks, changes are exact; beyond, they err on the safe side by under 1%. */
+/* Up to this many tasks, changes are exact; beyond, they err on the safe side by under 3%. */
 enum {
 	HEADROOM_EXACT_TASKS = 100
 };

@@ -13,6 +13,7 @@ enum {
 	EFFORT_MODEL = 200000000, /* for all tasks together */
 	EFFORT_TASK = 2000000,
 	EFFORT_LEVEL = 1000000,
+	LEVEL_STEPS_MIN = 200,
 };
 
 /* A sort key holds, from the top: the CPU, the depth and the thread. */
@@ -26,10 +27,12 @@ struct level_analyser {
 	const struct model *model;
 	size_t thread_count;
 	struct source *threads;
-	duration overhead; /* for each job */
-	duration quantum;  /* 0 where it is not trusted */
-	struct source gap; /* what throttling takes; no cost where it is off */
-	int64_t effort;    /* for each task */
+	duration *deadlines;
+	duration overhead;   /* for each job */
+	duration quantum;    /* 0 where it is not trusted */
+	struct source gap;   /* what throttling takes; no cost where it is off */
+	int64_t effort;      /* for each task */
+	int64_t level_steps; /* for the busy period of each level */
 
 	uint64_t *keys;        /* left sorted, since the next plan is often much like the last */
 	struct source *lineup; /* the gap, then threads of one CPU */
@@ -54,6 +57,9 @@ struct sweep {
 	size_t gaps;            /* 1 if throttled */
 	size_t first, last;     /* the level is keys[first] to keys[last - 1] */
 	struct demand demand;
+	struct envelope envelope;
+	duration one_job;          /* in a longer busy period, each member has several jobs */
+	duration harmless;         /* in one no longer than this, all members are in time */
 	duration above_idle, idle; /* not beyond the ends of the busy periods above and here */
 	bool settled;              /* `idle` is exact */
 	bool round_robin;          /* the level is shared, by RR tasks alone */
@@ -95,6 +101,8 @@ struct level_analyser *level_analyser_new(const struct model *model)
 		 * not refill it after a sleep. */
 		.quantum = ideal ? model_quantum(model) : 0,
 		.effort = duration_min(EFFORT_TASK, EFFORT_MODEL / (int64_t)(count + 1)),
+		.level_steps = LEVEL_STEPS_MIN + EFFORT_LEVEL / (int64_t)(count + 64),
+		.deadlines = memory_new(model->task_count, sizeof(duration)),
 		.keys = memory_new(count, sizeof(uint64_t)),
 		.lineup = memory_new(count + 1, sizeof(struct source)),
 		.releases = memory_new(count + 1, sizeof(duration)),
@@ -102,8 +110,10 @@ struct level_analyser *level_analyser_new(const struct model *model)
 	};
 	for (size_t i = 0; i < count; i++)
 		analyser->keys[i] = i;
-	for (size_t i = 0; i < model->task_count; i++)
+	for (size_t i = 0; i < model->task_count; i++) {
 		analyser->threads[i].jitter = model->tasks[i].release_jitter;
+		analyser->deadlines[i] = task_deadline(&model->tasks[i]);
+	}
 	if (!ideal)
 		add_platform(analyser, &model->platform);
 	for (size_t i = 0; i < model->task_count; i++)
@@ -116,6 +126,7 @@ void level_analyser_free(struct level_analyser *analyser)
 	if (!analyser)
 		return;
 	free(analyser->threads);
+	free(analyser->deadlines);
 	free(analyser->keys);
 	free(analyser->lineup);
 	free(analyser->releases);
@@ -172,9 +183,14 @@ static void sort_threads(struct level_analyser *analyser, const struct plan *pla
 {
 	uint64_t *keys = analyser->keys;
 	size_t count = analyser->thread_count, stride = 1;
+	bool sorted = true;
 
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++) {
 		keys[i] = key_make(analyser, plan, key_thread(keys[i]));
+		sorted &= i == 0 || keys[i - 1] < keys[i];
+	}
+	if (sorted)
+		return;
 	while (stride < count / 9)
 		stride = 3 * stride + 1;
 	for (; stride; stride /= 3) {
@@ -187,11 +203,6 @@ static void sort_threads(struct level_analyser *analyser, const struct plan *pla
 			keys[at] = key;
 		}
 	}
-}
-
-static int64_t level_steps(size_t count)
-{
-	return 200 + EFFORT_LEVEL / (int64_t)(count + 64);
 }
 
 /* If a job as long as the gap, below all `count` threads of the lineup, always ends within the
@@ -209,7 +220,7 @@ static bool lineup_throttled(struct level_analyser *analyser, size_t count)
 
 	if (envelope_latest(&envelope, gap->cost) <= gap->period)
 		return false;
-	demand.steps = level_steps(count);
+	demand.steps = analyser->level_steps;
 	demand_extend(&demand, count);
 	if (demand_settle(&demand, gap->cost, &end, gap->period))
 		return false;
@@ -265,26 +276,33 @@ duration level_bound(struct level_analyser *analyser, const struct plan *plan, s
 	return response_bound(&contest, limit);
 }
 
-/* Takes in the level that starts at sweep->first, and finds its busy period. */
-static void sweep_level(const struct level_analyser *analyser, const struct plan *plan,
+/* Takes in the level that starts at sweep->first. */
+static void sweep_enter(const struct level_analyser *analyser, const struct plan *plan,
 			struct sweep *sweep)
 {
-	size_t count = sweep->last + sweep->gaps;
-	duration useful = 0;
-
 	sweep->above_idle = duration_min(sweep->idle, DEMAND_HORIZON);
 	sweep->round_robin = analyser->quantum && sweep->last - sweep->first > 1;
+	sweep->one_job = 0;
+	sweep->harmless = DEMAND_HORIZON;
 	for (size_t i = sweep->first; i < sweep->last; i++) {
 		const struct source *source = &sweep->sources[i + sweep->gaps];
+		size_t task = key_thread(sweep->keys[i]);
+		duration due = duration_min(source->period, analyser->deadlines[task]);
 
 		sweep->idle = duration_add(sweep->idle, source->cost);
-		useful = duration_max(useful, source->period - source->jitter);
-		if (plan->tasks[key_thread(sweep->keys[i])].policy != POLICY_RR)
-			sweep->round_robin = false;
+		sweep->one_job = duration_max(sweep->one_job, source->period - source->jitter);
+		sweep->harmless = duration_min(sweep->harmless, due - source->jitter);
+		sweep->round_robin &= plan->tasks[task].policy == POLICY_RR;
 	}
-	demand_extend(&sweep->demand, count);
-	sweep->demand.steps = level_steps(analyser->thread_count);
-	sweep->settled = demand_settle(&sweep->demand, 0, &sweep->idle, useful);
+	envelope_extend(&sweep->envelope, sweep->sources, sweep->last + sweep->gaps);
+}
+
+/* Finds the level's busy period, unless it is too long to be the bound of any member. */
+static void sweep_settle(const struct level_analyser *analyser, struct sweep *sweep)
+{
+	demand_extend(&sweep->demand, sweep->last + sweep->gaps);
+	sweep->demand.steps = analyser->level_steps;
+	sweep->settled = demand_settle(&sweep->demand, 0, &sweep->idle, sweep->one_job);
 }
 
 /* With a limit, any time within it may stand for a bound that is. */
@@ -326,17 +344,21 @@ static duration sweep_bound(const struct level_analyser *analyser, const struct 
 static double lateness_of(const struct sweep *sweep, duration bound, duration deadline)
 {
 	if (bound == BOUND_NONE)
-		return 1 + envelope_make(sweep->sources, sweep->last + sweep->gaps).share;
+		return 1 + sweep->envelope.share;
 	return (double)(bound - deadline) / (double)bound;
 }
 
 /* False once the survey has its answer. */
-static bool survey_level(const struct level_analyser *analyser, const struct sweep *sweep,
+static bool survey_level(const struct level_analyser *analyser, struct sweep *sweep,
 			 struct survey *survey)
 {
+	sweep_enter(analyser, survey->plan, sweep);
+	if (survey->verdict_only && envelope_latest(&sweep->envelope, 0) <= sweep->harmless)
+		return true;
+	sweep_settle(analyser, sweep);
 	for (size_t i = sweep->first; i < sweep->last; i++) {
 		size_t task = key_thread(sweep->keys[i]);
-		duration deadline = task_deadline(&analyser->model->tasks[task]);
+		duration deadline = analyser->deadlines[task];
 		duration bound = sweep_bound(analyser, sweep, i,
 					     survey->verdict_only ? deadline : DURATION_MAX);
 
@@ -371,7 +393,6 @@ static bool survey_cpu(struct level_analyser *analyser, const uint64_t *keys, si
 		    survey->plan->tasks[thread].priority > survey->top)
 			continue;
 		survey->throttled |= sweep.gaps > 0;
-		sweep_level(analyser, survey->plan, &sweep);
 		if (!survey_level(analyser, &sweep, survey))
 			return false;
 	}

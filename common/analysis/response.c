@@ -62,7 +62,7 @@ static struct busy_period busy_begin(const struct contest *contest, bool by_turn
 	struct source with_turns =
 		source_make(duration_multiply(task->cost, busy.peers + 1), task->period, 0);
 	enum saturation saturation =
-		envelope_saturation(&busy.envelope, contest->rivals, count, &with_turns);
+		envelope_saturation(&busy.envelope, contest->rivals, &with_turns);
 
 	busy.stable = saturation != SATURATION_ABOVE;
 	if (saturation == SATURATION_FULL && !by_turns)

@@ -59,7 +59,7 @@ TEST(growth_stops_where_throttling_would_make_a_task_above_late)
 	set_free(set);
 }
 
-TEST(a_large_set_errs_on_the_safe_side_by_under_a_percent)
+TEST(a_large_set_errs_on_the_safe_side_by_under_3_percent)
 {
 	struct row rows[300];
 
@@ -70,7 +70,7 @@ TEST(a_large_set_errs_on_the_safe_side_by_under_a_percent)
 	struct headroom *headroom = headroom_run(set.model, set.plan);
 
 	for (size_t i = 0; i < LENGTH(rows); i++)
-		assert_in_range(headroom->changes[i], 693 * MILLISECOND, 700 * MILLISECOND);
+		assert_in_range(headroom->changes[i], 679 * MILLISECOND, 700 * MILLISECOND);
 	free(headroom);
 	set_free(set);
 }
@@ -126,7 +126,7 @@ int main(void)
 		cmocka_unit_test(a_late_task_is_told_its_cut_or_that_none_suffices),
 		cmocka_unit_test(no_scale_helps_when_jitter_alone_passes_the_deadline),
 		cmocka_unit_test(growth_stops_where_throttling_would_make_a_task_above_late),
-		cmocka_unit_test(a_large_set_errs_on_the_safe_side_by_under_a_percent),
+		cmocka_unit_test(a_large_set_errs_on_the_safe_side_by_under_3_percent),
 		cmocka_unit_test(each_change_holds_and_one_nanosecond_more_does_not),
 	};
 

@@ -1,0 +1,1 @@
+executable('bench-analysis', 'analysis.c', dependencies: common)
