@@ -75,7 +75,9 @@ void histogram_merge(struct histogram *into, const struct histogram *from)
 
 duration histogram_quantile(const struct histogram *histogram, double share)
 {
-	uint64_t rank = (uint64_t)fmax(1, ceil(share * (double)histogram->moments.count));
+	/* A product that rounding lifts just above a whole number must not take one sample more. */
+	double samples = share * (double)histogram->moments.count * (1 - 0x1p-50);
+	uint64_t rank = (uint64_t)fmax(1, ceil(samples));
 	uint64_t seen = 0;
 
 	if (rank >= histogram->moments.count)

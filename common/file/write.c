@@ -22,7 +22,8 @@ struct writer {
 	char *line;
 	size_t line_size;
 	int depth;
-	bool first; /* nothing stands in the innermost bracket yet */
+	bool first;    /* nothing stands in the innermost bracket yet */
+	bool unbroken; /* the next item stays on the line of the last */
 };
 
 static bool is_break(char sign)
@@ -79,7 +80,7 @@ static void close_bracket(struct writer *writer, const char *bracket)
 static void separate(struct writer *writer, const char *separator)
 {
 	if (!writer->first)
-		fprintf(writer->out, "%s%c", separator, writer->depth);
+		fprintf(writer->out, "%s%c", separator, writer->unbroken ? ' ' : writer->depth);
 	writer->first = false;
 }
 
@@ -351,9 +352,12 @@ static void write_assignment(struct writer *writer, const struct model *model,
 	/* A file without CPUs leaves them to the daemon, and must go on doing so. */
 	if (CPU_COUNT(&model->cpus) || (task->given & PART_CPU))
 		parts |= PART_CPU;
-	for (const struct key *key = plan_keys; key->name; key++)
+	for (const struct key *key = plan_keys; key->name; key++) {
 		if (parts & part_from_name(key->name))
 			write_field(writer, key, assignment);
+		writer->unbroken = true;
+	}
+	writer->unbroken = false;
 }
 
 static void write_task(struct writer *writer, const struct model *model, const struct task *task,

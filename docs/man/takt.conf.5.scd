@@ -1,0 +1,373 @@
+takt.conf(5)
+
+# NAME
+
+takt.conf - a system of real-time tasks, for taktd and takt
+
+# DESCRIPTION
+
+One file describes a system to the daemon, *taktd*(8), and to the tuner,
+*takt*(1). It lists the tasks, what each one runs, and optionally a _plan_: each
+task's priority, policy, offset and CPU. Only *tasks* is required.
+
+```
+tasks = (
+  { name = "servo"; period = "1ms"; deadline = "800us";
+    bcet = "100us"; wcet = "200us";
+    load = { uniform = ["100us", "200us"]; }; },
+  { name = "logger"; period = "100ms"; wcet = "3ms";
+    load = { constant = "3ms"; }; }
+);
+```
+
+*takt check* _FILE_ validates a file. An error is one line:
+_FILE_:_LINE_: what is wrong; what to write. An unknown key is an error.
+
+# SYNTAX
+
+The syntax is libconfig's. A setting is _key_ *=* _value_*;*. A value is a
+number, *true*, *false*, a string in double quotes, a group of settings in
+*{ }*, or a list of values in *( )* or *[ ]*. Comments follow *#* or *//*, or
+stand between */\** and *\*/*. A string stays on one line and may hold \\", \\\\,
+\\n, \\r, \\t, \\f and \\x41; any other backslash stands for itself.
+
+A _TIME_ is a string with a unit, *ns*, *us*, *ms* or *s*, as in "1.5ms". It is
+a whole number of nanoseconds, up to a day, and above zero unless its key says
+otherwise. A relative _PATH_ counts from the file's directory, or from the
+working directory if the file comes on standard input.
+
+These forms are read as their clean equivalents, in any locale:
+
+- UTF-8, UTF-16 or UTF-32, a byte-order mark, any line ends, no final newline,
+  and a legacy code page in comments;
+- "500 us", "500µs" and "1,5ms";
+- curly double quotes and no-break spaces;
+- a comma after a list's last element, either kind of bracket for any list, and
+  one string for a list of one;
+- words such as "fifo" in any case.
+
+These are refused, since they are ambiguous or libconfig would misread them:
+"1,500us", a number with a leading zero, two strings with no comma between
+them, a repeated key, a legacy code page in a string, and *@include*.
+
+# THE SYSTEM
+
+*format* = 1
+	The version of this format. A file with a higher number is refused.
+
+*model* = "linux" | "posix"
+	The scheduler that analysis and simulation assume. "linux", the default,
+	takes *platform* into account and does not trust the round-robin slice.
+	"posix" is ideal: no overheads, and exact quanta.
+
+*cpus* = "_LIST_"
+	The CPUs for the tasks, in the kernel's list syntax: "1", "2-3,6". By
+	default the daemon takes the isolated CPUs, or else the last CPU, and
+	*takt* plans for one CPU.
+
+*priorities* = "_LOW_-_HIGH_"
+	The band that the tuner may use, or one number. The default, "2-49", stays
+	below threaded interrupts. It does not bind a priority that the file gives.
+
+*rr_quantum* = _TIME_
+	The SCHED_RR time slice. The default is the kernel's; *takt* assumes 100 ms.
+
+*resolution* = _TIME_
+	The tuner's offsets are multiples of this. The default is the largest power
+	of ten nanoseconds that fits 20 times into the shortest period.
+
+*tasks* = ( { ... }, ... )
+	One group for each task, and one at least. See *TASKS*.
+
+*objective*, *tuning*, *platform*, *access*
+	See their sections.
+
+*constraints* = ( )
+	Reserved. This version cannot check constraints, and refuses a list that is
+	not empty.
+
+# TASKS
+
+## Timing
+
+*name* = "_NAME_"
+	Required and unique: up to 63 bytes of UTF-8, without control characters.
+	The kernel keeps the first 15 bytes of a thread's name.
+
+*period* = _TIME_
+	The time between releases. Required, except with *adopt*, where the daemon
+	can infer it.
+
+*deadline* = _TIME_
+	From the nominal release to the job's end. It is the period by default, and
+	may exceed it.
+
+*sporadic* = true
+	The period is only the least gap between releases. The task has no offset.
+
+*drifting* = true
+	The task is periodic, but on a clock of its own, so its phase is taken as
+	random and its offset is not tuned.
+
+*release_jitter* = _TIME_
+	How late a release may be. Default: zero.
+
+*wcet* = _TIME_, *bcet* = _TIME_
+	The longest and the shortest execution time of a job. *bcet* defaults to
+	*wcet* and cannot exceed it; zero is read as 1 ns. A *wcet* above the period
+	or the deadline is legal, though infeasible. The daemon can do without
+	both; *takt* needs *wcet*, *budget* or *profile*.
+
+*profile* = _DISTRIBUTION_
+	Measured execution times, as *taktctl snapshot* writes them. The simulator
+	draws from these, or else evenly from *bcet* to *wcet*.
+
+*budget* = _TIME_
+	A measured execution time with its margin, as *taktctl snapshot* writes it.
+	It defaults to the longest time of *profile*. The analysis takes the larger
+	of this and *wcet*.
+
+## The plan
+
+*priority* = _1 to 99_
+	As in Linux, higher is more urgent. Tasks may share one. By default, tasks
+	are ranked by deadline from the top of the band, around the given priorities.
+
+*policy* = "fifo" | "rr"
+	Default: "fifo". "SCHED_FIFO" and "SCHED_RR" mean the same.
+
+*offset* = _TIME_
+	The first release, from an epoch that all tasks share. Default: zero. It may
+	exceed the period.
+
+*cpu* = _N_
+	It must be in *cpus*, if the file has that. The default is the least loaded
+	of *cpus*; without *cpus*, the first CPU that any task names.
+
+*fixed* = [ "priority", "policy", "offset", "cpu" ]
+	Any of these: the parts that the tuner must keep. A part that the file does
+	not give keeps its default. The offset of a sporadic, drifting or adopted
+	task is always fixed.
+
+## Under the daemon
+
+*overrun* = "skip" | "catch_up"
+	What becomes of releases that pass while a job still runs. "skip" drops them
+	and stays on the same grid; "catch_up" runs their jobs one after another. The
+	default is "skip", or "catch_up" if the deadline exceeds the period.
+
+*max_delay* = _TIME_
+	The most that a change of offset may delay one release. A larger change is
+	spread over several periods. By default it is made at once.
+
+*runaway* = _TIME_
+	The CPU time without a sleep after which the thread loses its real-time
+	priority. The default is the larger of 500 ms and twice the task's deadline
+	or *wcet*.
+
+# WORK
+
+A task has at most one of *load*, *plugin*, *command* and *adopt*. The daemon
+needs one; *takt* does not. _docs/own-code.md_ tells how the last three behave.
+
+*load* = _DISTRIBUTION_
+	Each job burns CPU time drawn from the distribution. Its group may also hold
+	*after* = _TIME_ and *then* = _DISTRIBUTION_, both or neither: that long after
+	the first release, the second distribution takes over.
+
+*plugin* = "_PATH_"++
+*plugin* = { *path* = "_PATH_"; *settings* = { ... }; }
+	Each job calls a function of a shared object, on a thread of the daemon.
+	*settings* is optional, and holds strings, numbers and booleans for it.
+
+*command* = "_PROGRAM_"++
+*command* = [ "_PROGRAM_", "_ARGUMENT_", ... ]++
+*command* = { ... }
+	A thread of a program that uses libtakt runs the jobs. No shell is involved,
+	so the first form takes one word. A _PROGRAM_ with a slash is a _PATH_; any
+	other is looked up in $PATH. The group needs *argv*, *with* or *allow*:
+
+	*argv* = [ "_PROGRAM_", "_ARGUMENT_", ... ]
+		The program that the daemon starts.
+
+	*user* = "_USER_"
+		Whom it runs as; by default the daemon's own user. Only beside *argv*.
+
+	*restart* = "on-failure" | "always" | "never"
+		When it is started again. Default: "on-failure". Only beside *argv*.
+
+	*with* = "_TASK_"
+		In place of *argv*: the program of that task, which must have an *argv*,
+		holds this task too.
+
+	*allow* = [ "_USER_", ... ]
+		Users whose own programs may attach to this task.
+
+*adopt* = { ... }
+	A thread that already runs, and that matches every key of the group. It needs
+	one key at least. If several threads match, the further ones become the tasks
+	_NAME_.2, _NAME_.3 and so on.
+
+	*pid* = _N_, *tid* = _N_
+		The ID of the process, and of the thread.
+
+	*process* = "_PATTERN_", *unit* = "_PATTERN_", *thread* = "_PATTERN_"
+		Shell patterns for the names of the process, its systemd unit and the
+		thread.
+
+# DISTRIBUTIONS
+
+A _DISTRIBUTION_ is one of these groups. Its times may be zero.
+
+{ *constant* = _TIME_; }
+	Always that time.
+
+{ *uniform* = [ _LOW_, _HIGH_ ]; }
+	Evenly between two times.
+
+{ *two_mode* = [ _LOW_, _HIGH_ ]; *probability* = _0 to 1_; }
+	_HIGH_ with that probability, or else _LOW_.
+
+{ *recorded* = [ _TIME_, ... ]; *weights* = [ _N_, ... ]; }
+	One of these times. *weights* is optional, and has a whole number of 1 or
+	more for each.
+
+{ *recorded* = "_PATH_"; }
+	One of the times in a regular file, which has one on each line, with its unit
+	and without quotes. Empty lines and *#* comments are skipped. A file that takt
+	writes holds the times themselves.
+
+# OBJECTIVE
+
+Among the feasible plans, the tuner seeks the least weighted sum of the terms
+in *objective*. The default is the jitter of all tasks.
+
+```
+objective = (
+  { minimize = "jitter"; tasks = ["servo"]; weight = 2; },
+  { minimize = "freshness"; task = "servo"; inputs = ["imu"]; }
+);
+```
+
+*minimize* = "jitter" | "mean_response" | "max_response"
+	The sum, over *tasks*, of the response time's standard deviation, mean or
+	maximum.
+
+*minimize* = "freshness" | "consistency"
+	These look at each start of *task* and the latest end of each of *inputs*
+	before it. "freshness" is the sum of those ends' ages, and "consistency" their
+	standard deviation; each is averaged over the starts.
+
+*tasks* = [ "_TASK_", ... ]
+	For the first three. Default: all tasks.
+
+*task* = "_TASK_", *inputs* = [ "_TASK_", ... ]
+	Required for the last two.
+
+*weight* = _NUMBER_
+	Zero or more. Default: 1.
+
+# TUNING
+
+The group *tuning* steers the daemon's loop. A _SHARE_ is a number: 0.05 is 5%.
+
+*auto* = true | false
+	Whether to tune after the warm-up and when execution times drift. With false,
+	only *taktctl tune* does. Default: true.
+
+*apply* = true | false
+	With false, the daemon only advises. Default: true.
+
+*warmup* = _TIME_
+	How long to measure before the first tuning. Default: "3s".
+
+*time* = _TIME_
+	The length of one search. Default: "1s".
+
+*probation* = _TIME_
+	How long a new plan is watched, and rolled back if it is worse. It may be
+	zero. Default: "3s".
+
+*min_gain* = _SHARE_
+	The least fall of the objective that is worth a change, up to 1. Default:
+	0.05.
+
+*budget* = "p99" | "p99.9" | ... | "max"
+	The percentile of a task's measured execution times that its budget covers,
+	from "p50" up. Default: "p99".
+
+*margin* = _SHARE_
+	What is added to that, up to 100. Default: 0.1.
+
+*drift* = _SHARE_
+	How far execution times must move to count as changed, up to 100. Default:
+	0.15.
+
+*stall* = _TIME_
+	A timer that is this late shows a stall of the platform. Default: "200us".
+
+# PLATFORM
+
+The group *platform* tells *takt* about the kernel, since it never looks at the
+machine that it runs on. *taktctl snapshot* fills it in. The "posix" model
+ignores it.
+
+*tick* = _TIME_
+	The timer tick, in which the SCHED_RR slice is counted. Default: "4ms".
+
+*switch_cost* = _TIME_
+	From the end of one job to the start of the next in line. Default: zero.
+
+*latency* = _DISTRIBUTION_
+	From a nominal release to the job's start, with no other job in line.
+	Default: none.
+
+*latency_budget* = _TIME_
+	The latency that the analysis takes. Default: the longest of *latency*.
+
+*rt_runtime* = _TIME_, *rt_period* = _TIME_
+	Real-time threads get at most the first of each such period. Write equal times
+	where nothing throttles them. Defaults: "950ms" and "1s".
+
+*foreign* = ( { *name*; *cpu*; *priority*; *busy*; *window*; }, ... )
+	Real-time threads that are not tasks. Each takes up to the time *busy*, which
+	may be zero, in each *window* of a fixed grid. All five keys are required.
+
+# ACCESS
+
+The group *access* says who may use the control socket, besides root and the
+daemon's own user.
+
+*read_group* = "_GROUP_"
+	Its members may look. Default: "takt".
+
+*change_group* = "_GROUP_"
+	Its members may also make changes. Default: nobody.
+
+# LIMITS
+
+Past a limit, the file is refused. Below them, reading takes time in step with
+the file's size.
+
+[[ File, with the recordings that it names
+:] 64 MiB
+|  Values in a file
+:  8,000,000
+|  Tasks; terms; foreign threads
+:  10,000 each
+|  Depth of brackets
+:  16
+|  Keys in a group
+:  256
+|  A key
+:  63 bytes
+|  A string or a path
+:  4,096 bytes
+|  A time
+:  86,400 s
+|  CPU numbers
+:  0 to 1,023
+
+# SEE ALSO
+
+*takt*(1), *taktctl*(1), *taktd*(8), *sched*(7)

@@ -1,0 +1,72 @@
+/* Compares models field by field, without the tables that the reader and the writer share. */
+#pragma once
+
+#include <string.h>
+
+#include "common/plan.h"
+
+static inline bool same_text(const char *a, const char *b)
+{
+	return a && b ? !strcmp(a, b) : a == b;
+}
+
+static inline bool same_task(const struct task *a, const struct task *b)
+{
+	return same_text(a->name, b->name) && a->period == b->period &&
+	       a->deadline == b->deadline && a->release_jitter == b->release_jitter &&
+	       a->sporadic == b->sporadic && a->drifting == b->drifting && a->bcet == b->bcet &&
+	       a->wcet == b->wcet && distribution_equal(&a->profile, &b->profile) &&
+	       a->budget == b->budget && a->fixed == b->fixed && a->overrun == b->overrun &&
+	       a->max_delay == b->max_delay && a->runaway == b->runaway &&
+	       work_equal(&a->work, &b->work);
+}
+
+static inline bool same_term(const struct term *a, const struct term *b)
+{
+	return a->criterion == b->criterion && a->weight == b->weight &&
+	       a->consumer == b->consumer && a->task_count == b->task_count &&
+	       !memcmp(a->tasks, b->tasks, a->task_count * sizeof(*a->tasks));
+}
+
+static inline bool same_platform(const struct platform *a, const struct platform *b)
+{
+	bool same = a->tick == b->tick && a->switch_cost == b->switch_cost &&
+		    distribution_equal(&a->latency, &b->latency) &&
+		    a->latency_budget == b->latency_budget && a->rt_runtime == b->rt_runtime &&
+		    a->rt_period == b->rt_period && a->foreign_count == b->foreign_count;
+
+	for (size_t i = 0; same && i < a->foreign_count; i++) {
+		const struct foreign_thread *x = &a->foreign[i], *y = &b->foreign[i];
+
+		same = same_text(x->name, y->name) && x->cpu == y->cpu &&
+		       x->priority == y->priority && x->busy == y->busy && x->window == y->window;
+	}
+	return same;
+}
+
+static inline bool same_tuning(const struct tuning *a, const struct tuning *b)
+{
+	return a->automatic == b->automatic && a->apply == b->apply && a->warmup == b->warmup &&
+	       a->time == b->time && a->probation == b->probation && a->min_gain == b->min_gain &&
+	       a->quantile == b->quantile && a->margin == b->margin && a->drift == b->drift &&
+	       a->stall == b->stall;
+}
+
+/* All but what tells of the file: its path, lines and the parts given. */
+static inline bool same_model(const struct model *a, const struct model *b)
+{
+	bool same = a->scheduler == b->scheduler && CPU_EQUAL(&a->cpus, &b->cpus) &&
+		    a->priority_low == b->priority_low && a->priority_high == b->priority_high &&
+		    a->rr_quantum == b->rr_quantum && a->resolution == b->resolution &&
+		    same_platform(&a->platform, &b->platform) &&
+		    same_tuning(&a->tuning, &b->tuning) &&
+		    same_text(a->access.read_group, b->access.read_group) &&
+		    same_text(a->access.change_group, b->access.change_group) &&
+		    a->task_count == b->task_count && a->term_count == b->term_count;
+
+	for (size_t i = 0; same && i < a->task_count; i++)
+		same = same_task(&a->tasks[i], &b->tasks[i]);
+	for (size_t i = 0; same && i < a->term_count; i++)
+		same = same_term(&a->terms[i], &b->terms[i]);
+	return same;
+}
