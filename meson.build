@@ -23,6 +23,9 @@ libconfig = dependency('libconfig')
 # The programs land side by side at the top of the build directory, as they do when installed.
 subdir('common')
 
+subdir('tuner')
+takt = executable('takt', 'tuner/main.c', dependencies: tuner, install: true)
+
 if get_option('tests')
   subdir('tests/unit')
   subdir('tests/benchmarks')

@@ -4,7 +4,7 @@
 
 #define STEPS (1 << HISTOGRAM_STEP_BITS)
 
-static void moments_merge(struct moments *into, const struct moments *from)
+void moments_merge(struct moments *into, const struct moments *from)
 {
 	if (!from->count)
 		return;

@@ -19,6 +19,7 @@ struct moments {
 };
 
 void moments_add(struct moments *moments, duration time);
+void moments_merge(struct moments *into, const struct moments *from);
 double moments_stddev(const struct moments *moments);
 
 struct histogram {

@@ -40,6 +40,16 @@ bool plan_equal(const struct plan *a, const struct plan *b)
 	return true;
 }
 
+cpu_set_t plan_cpus(const struct plan *plan)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	for (size_t i = 0; i < plan->count; i++)
+		CPU_SET(plan->tasks[i].cpu, &cpus);
+	return cpus;
+}
+
 static double utilisation(const struct task *task)
 {
 	/* Tasks not yet measured count a little, which spreads them evenly. */
@@ -168,12 +178,10 @@ void plan_complete(struct plan *plan, const struct model *model)
 	size_t *order = memory_new(plan->count, sizeof(*order));
 	cpu_set_t used;
 
-	CPU_ZERO(&used);
 	for (size_t i = 0; i < plan->count; i++)
 		order[i] = i;
 	complete_cpus(plan, model, order);
-	for (size_t i = 0; i < plan->count; i++)
-		CPU_SET(plan->tasks[i].cpu, &used);
+	used = plan_cpus(plan);
 	qsort_r(order, plan->count, sizeof(*order), by_rising_deadline, model->tasks);
 	for (int cpu = cpulist_next(&used, -1); cpu >= 0; cpu = cpulist_next(&used, cpu))
 		complete_priorities(plan, model, order, cpu);

@@ -25,6 +25,9 @@ struct plan *plan_new(size_t count);
 struct plan *plan_copy(const struct plan *plan);
 bool plan_equal(const struct plan *a, const struct plan *b);
 
+/* The CPUs that have a task. */
+cpu_set_t plan_cpus(const struct plan *plan);
+
 /* The parts in which two assignments differ, as a mask of enum part. */
 unsigned assignment_difference(const struct assignment *a, const struct assignment *b);
 

@@ -1,0 +1,92 @@
+/* takt: checks, analyses, simulates and tunes a system that a file describes. */
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "tuner/verbs/verbs.h"
+
+static const struct verb {
+	const char *name, *summary;
+	enum exit_status (*run)(const struct options *options);
+	unsigned options;
+} verbs[] = {
+	{ "check", "validate a file", verb_check, OPTION_JSON },
+	{ "analyze", "bound every response time under the file's plan", verb_analyze, OPTION_JSON },
+	{ "simulate", "simulate the file's plan", verb_simulate,
+	  OPTION_JSON | OPTION_SEED | OPTION_WORK },
+	{ "tune", "search for better priorities, policies and offsets", verb_tune,
+	  OPTION_JSON | OPTION_SEED | OPTION_TIME | OPTION_WORK | OPTION_JOBS | OPTION_METHOD |
+		  OPTION_KEEP | OPTION_OUTPUT },
+};
+
+static void print_usage(FILE *out)
+{
+	fputs("Usage: takt VERB [OPTION...] FILE\n\n"
+	      "Plans the real-time threads that FILE describes. It needs no privilege.\n\n",
+	      out);
+	for (size_t i = 0; i < LENGTH(verbs); i++)
+		fprintf(out, "  %-10s %s\n", verbs[i].name, verbs[i].summary);
+	fputs("\nExample: takt tune --time 5s -o tuned.conf system.conf\n\n"
+	      "The exit status is 0 for a feasible plan, 1 for an infeasible one and 2 for bad input.\n"
+	      "See takt VERB --help, takt --version and takt(1).\n",
+	      out);
+}
+
+static enum exit_status run_verb(const struct verb *verb, int argc, char **argv)
+{
+	struct options options;
+	struct error error;
+
+	if (options_parse(&options, verb->options, argc, argv, &error) < 0) {
+		fprintf(stderr, "takt: %s\nTry takt %s --help.\n", error.text, verb->name);
+		return EXIT_INPUT;
+	}
+	if (!options.help)
+		return verb->run(&options);
+	printf("Usage: takt %s [OPTION...] FILE\n\nTo %s. FILE may be - for standard input.\n\n",
+	       verb->name, verb->summary);
+	options_help(verb->options);
+	return EXIT_DONE;
+}
+
+static enum exit_status dispatch(int argc, char **argv)
+{
+	if (argc < 2) {
+		print_usage(stderr);
+		return EXIT_INPUT;
+	}
+	if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
+		print_usage(stdout);
+		return EXIT_DONE;
+	}
+	if (!strcmp(argv[1], "--version")) {
+		puts("takt " TAKT_VERSION);
+		return EXIT_DONE;
+	}
+	/* The verb is the first word that names one, so options may come before it too. */
+	for (int word = 1; word < argc && (word == 1 || argv[1][0] == '-'); word++) {
+		for (size_t i = 0; i < LENGTH(verbs); i++) {
+			char *name = argv[word];
+
+			if (strcmp(name, verbs[i].name) != 0)
+				continue;
+			memmove(argv + 2, argv + 1, (size_t)(word - 1) * sizeof(*argv));
+			argv[1] = name;
+			return run_verb(&verbs[i], argc - 1, argv + 1);
+		}
+	}
+	fprintf(stderr, "takt: \"%s\" is no verb\nTry takt --help.\n", argv[1]);
+	return EXIT_INPUT;
+}
+
+int main(int argc, char **argv)
+{
+	enum exit_status status = dispatch(argc, argv);
+
+	if (fflush(stdout) != 0 || ferror(stdout)) {
+		fprintf(stderr, "takt: cannot write the result: %s\n", strerror(errno));
+		return EXIT_MACHINE;
+	}
+	return (int)status;
+}

@@ -1,0 +1,44 @@
+# The simulator's inner loop is compiled for each vector unit, and chosen at run time.
+kernel_variants = {'portable': []}
+if host_machine.cpu_family() == 'x86_64'
+  kernel_variants += {
+    'avx2': ['-mavx2', '-mpopcnt'],
+    'avx512': ['-mavx512f', '-mavx512dq', '-mpopcnt'],
+  }
+endif
+kernels = []
+foreach name, flags : kernel_variants
+  kernels += static_library('kernel-' + name, 'simulation/kernel.c',
+    c_args: flags + ['-DKERNEL=kernel_' + name], include_directories: root)
+endforeach
+
+tuner_sources = files(
+  'options.c',
+  'search/audsley.c',
+  'search/islands.c',
+  'search/judge.c',
+  'search/ladder.c',
+  'search/memetic.c',
+  'search/meter.c',
+  'search/moves.c',
+  'search/paper.c',
+  'search/polish.c',
+  'search/search.c',
+  'search/seeds.c',
+  'search/space.c',
+  'simulation/estimate.c',
+  'simulation/feed.c',
+  'simulation/objective.c',
+  'simulation/scenario.c',
+  'simulation/simulator.c',
+  'simulation/window.c',
+  'verbs/answer.c',
+  'verbs/inspect.c',
+  'verbs/print.c',
+  'verbs/tune.c',
+)
+
+tuner = declare_dependency(
+  link_with: static_library('tuner', tuner_sources,
+    link_whole: kernels, dependencies: [common, threads]),
+  dependencies: [common, threads])

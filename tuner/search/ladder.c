@@ -1,0 +1,180 @@
+#include "tuner/search/ladder.h"
+
+#include <stdlib.h>
+
+#include "common/cpulist.h"
+
+static void ladder_of(struct ladder *ladder, const struct space *space, const struct plan *plan,
+		      int cpu, size_t except)
+{
+	*ladder = (struct ladder){ 0 };
+	for (int priority = 0; priority <= PRIORITY_MAX + 1; priority++)
+		ladder->pinned[priority] = !space_in_band(space, priority);
+	for (size_t i = 0; i < plan->count; i++) {
+		if (i == except || plan->tasks[i].cpu != cpu)
+			continue;
+		ladder->members[plan->tasks[i].priority]++;
+		ladder->pinned[plan->tasks[i].priority] |= space_fixes(space, i, PART_PRIORITY);
+	}
+}
+
+void ladder_without(struct ladder *ladder, const struct space *space, const struct plan *plan,
+		    size_t task)
+{
+	ladder_of(ladder, space, plan, plan->tasks[task].cpu, task);
+}
+
+/* The first empty level from `from` in that direction, if all before it can move; else -1. */
+static int find_room(const struct ladder *ladder, int from, int direction)
+{
+	while (!ladder->pinned[from] && ladder->members[from])
+		from += direction;
+	return ladder->pinned[from] ? -1 : from;
+}
+
+bool ladder_insert(const struct space *space, struct plan *plan, size_t task, int below)
+{
+	int low = space->model->priority_low, high = space->model->priority_high;
+	int cpu = plan->tasks[task].cpu;
+	struct ladder ladder;
+
+	if (space_fixes(space, task, PART_PRIORITY))
+		return false;
+	ladder_without(&ladder, space, plan, task);
+	below = below < low ? low - 1 : below > high ? high : below;
+
+	int down = find_room(&ladder, below, -1), up = find_room(&ladder, below + 1, 1);
+	bool lower = down >= 0 && (up < 0 || below - down <= up - below - 1);
+
+	if (down < 0 && up < 0)
+		return false;
+	for (size_t i = 0; i < plan->count; i++) {
+		int *priority = &plan->tasks[i].priority;
+
+		if (plan->tasks[i].cpu != cpu)
+			continue;
+		if (lower)
+			*priority -= *priority > down && *priority <= below;
+		else
+			*priority += *priority > below && *priority < up;
+	}
+	plan->tasks[task].priority = lower ? below : below + 1;
+	return true;
+}
+
+bool ladder_join(const struct space *space, struct plan *plan, size_t task, int priority,
+		 enum policy policy)
+{
+	struct assignment *own = &plan->tasks[task];
+	unsigned required = 0;
+
+	if (priority != own->priority &&
+	    (space_fixes(space, task, PART_PRIORITY) || !space_in_band(space, priority)))
+		return false;
+	for (size_t i = 0; i < plan->count; i++) {
+		const struct assignment *other = &plan->tasks[i];
+		bool member = i == task || (other->cpu == own->cpu && other->priority == priority);
+
+		if (member && space_fixes(space, i, PART_POLICY)) {
+			required |= 1U << other->policy;
+			policy = other->policy;
+		}
+	}
+	if (required & (required - 1))
+		return false;
+	own->priority = priority;
+	for (size_t i = 0; i < plan->count; i++)
+		if (plan->tasks[i].cpu == own->cpu && plan->tasks[i].priority == priority)
+			plan->tasks[i].policy = policy;
+	return true;
+}
+
+bool ladder_exchange(const struct space *space, struct plan *plan, int cpu, int first, int second)
+{
+	struct ladder ladder;
+
+	ladder_of(&ladder, space, plan, cpu, plan->count);
+	if (ladder.pinned[first] || ladder.pinned[second])
+		return false;
+	for (size_t i = 0; i < plan->count; i++) {
+		int *priority = &plan->tasks[i].priority;
+
+		if (plan->tasks[i].cpu == cpu && (*priority == first || *priority == second))
+			*priority = first + second - *priority;
+	}
+	return true;
+}
+
+enum {
+	NUMBERS = PRIORITY_MAX + 1,
+	CHANGE_COST = 1000, /* a change at all counts for more than its size */
+	IMPOSSIBLE = INT32_MAX / 2,
+};
+
+/* What each new number would cost a level. */
+static void level_costs(int32_t *costs, const struct space *space, const struct plan *plan,
+			const struct plan *ideal, int cpu, int level)
+{
+	for (int number = 0; number < NUMBERS; number++)
+		costs[number] = 0;
+	for (size_t i = 0; i < plan->count; i++) {
+		if (plan->tasks[i].cpu != cpu || plan->tasks[i].priority != level)
+			continue;
+		for (int number = 0; number < NUMBERS; number++) {
+			int gap = abs(number - ideal->tasks[i].priority);
+			bool allowed = number == space->start->tasks[i].priority ||
+				       (space_in_band(space, number) &&
+					!space_fixes(space, i, PART_PRIORITY));
+
+			if (!allowed)
+				costs[number] = IMPOSSIBLE;
+			else if (gap && costs[number] < IMPOSSIBLE)
+				costs[number] += CHANGE_COST + gap;
+		}
+	}
+}
+
+/* Dynamic programming: best[k][n] is the least cost of the k + 1 lowest levels, the last at n. */
+static void renumber_cpu(const struct space *space, struct plan *plan, const struct plan *ideal,
+			 int cpu)
+{
+	int32_t best[NUMBERS][NUMBERS];
+	int levels[NUMBERS], numbers[NUMBERS] = { 0 }, count = 0, limit = NUMBERS;
+	struct ladder ladder;
+
+	ladder_of(&ladder, space, plan, cpu, plan->count);
+	for (int level = PRIORITY_MIN; level <= PRIORITY_MAX; level++) {
+		int32_t under = count ? IMPOSSIBLE : 0;
+
+		if (!ladder.members[level])
+			continue;
+		level_costs(best[count], space, plan, ideal, cpu, level);
+		for (int number = 0; number < NUMBERS; number++) {
+			int32_t sum = best[count][number] + under;
+
+			best[count][number] = sum < IMPOSSIBLE ? sum : IMPOSSIBLE;
+			if (count && best[count - 1][number] < under)
+				under = best[count - 1][number];
+		}
+		levels[count++] = level;
+	}
+	while (count--) {
+		int chosen = 0;
+
+		for (int number = 1; number < limit; number++)
+			if (best[count][number] <= best[count][chosen])
+				chosen = number;
+		limit = numbers[levels[count]] = chosen;
+	}
+	for (size_t i = 0; i < plan->count; i++)
+		if (plan->tasks[i].cpu == cpu)
+			plan->tasks[i].priority = numbers[plan->tasks[i].priority];
+}
+
+void ladder_renumber(const struct space *space, struct plan *plan, const struct plan *ideal)
+{
+	cpu_set_t cpus = plan_cpus(plan);
+
+	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu))
+		renumber_cpu(space, plan, ideal, cpu);
+}

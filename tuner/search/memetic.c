@@ -1,0 +1,327 @@
+/*
+ * The default method: a genetic algorithm whose members improve by annealing.
+ *
+ * Each generation has a new scenario, so that no plan can profit for long from the luck of one
+ * sample. Early generations are hot, with short windows and several members; late ones are cold,
+ * with long windows and few.
+ */
+#include <math.h>
+
+#include "tuner/search/islands.h"
+#include "tuner/search/methods.h"
+#include "tuner/search/moves.h"
+#include "tuner/search/polish.h"
+
+/* Shares of the budget. */
+#define RESCUE_UNTIL 0.5
+#define EVOLVE_UNTIL 0.97
+
+/* The share of the moves for the worse that is accepted, at first and at last. */
+#define ACCEPT_FIRST 0.2
+#define ACCEPT_LAST 0.005
+#define HEAT_GAIN 0.05
+
+enum {
+	GENERATIONS = 40,
+	MEMBERS_MAX = 8,
+	STEPS_A_SLOT = 4,
+	SLOTS_MAX = 1 << 19,
+};
+
+struct island {
+	struct meter meter;
+	struct random random;
+	struct judge *judge;
+	struct member members[MEMBERS_MAX]; /* the best first, between generations */
+	size_t member_count;
+	struct member champion; /* the best plan seen */
+	struct plan *draft;
+	double heat; /* a share of the cost */
+};
+
+struct evolution {
+	const struct search *search;
+	const struct space *space;
+	struct outcome *outcome;
+	struct island **islands;
+	struct random random;
+
+	/* The generation to come. */
+	unsigned generation, generations;
+	double from, until; /* on the meters */
+	double age;         /* from 0 to 1 */
+	struct window window;
+	uint64_t seed;
+	size_t member_count;
+};
+
+static double between(double first, double last, double age)
+{
+	return first * pow(last / first, age);
+}
+
+static void anneal(struct island *island, const struct evolution *evolution, struct member *member,
+		   double until)
+{
+	double wanted = between(ACCEPT_FIRST, ACCEPT_LAST, evolution->age);
+	struct plan *draft = island->draft;
+
+	member->cost = judge_adopt(island->judge, member->plan);
+	for (;;) {
+		double lateness = member->lateness;
+
+		if (member_better(member, &island->champion))
+			member_assign(&island->champion, member);
+		if (meter_spent(&island->meter) >= until)
+			return;
+		plan_assign(draft, member->plan);
+		island->meter.steps += 20;
+		if (!move_any(evolution->space, draft, &island->random) ||
+		    !judge_admits(island->judge, member->plan, draft, &lateness))
+			continue;
+
+		double limit =
+			member->cost * (1 - island->heat * log(1 - random_unit(&island->random)));
+		double cost = judge_try(island->judge, draft,
+					lateness < member->lateness ? INFINITY : limit);
+		bool accepted = cost <= limit || lateness < member->lateness;
+
+		/* The heat finds its own level, whatever the scale of the differences. */
+		if (cost > member->cost * (1 + 1e-9))
+			island->heat =
+				fmin(1, island->heat *
+						(1 + HEAT_GAIN * (accepted ? wanted - 1 : wanted) /
+							     sqrt(wanted)));
+		if (accepted) {
+			judge_accept(island->judge, draft);
+			member_assign(member, &(struct member){ draft, lateness, cost });
+		}
+	}
+}
+
+static void sort_members(struct island *island)
+{
+	for (size_t i = 1; i < island->member_count; i++) {
+		struct member member = island->members[i];
+		size_t at = i;
+
+		for (; at && member_better(&member, &island->members[at - 1]); at--)
+			island->members[at] = island->members[at - 1];
+		island->members[at] = member;
+	}
+}
+
+/* The worst member makes way for a child of two others, if that is no later. */
+static void breed(struct island *island, const struct space *space)
+{
+	size_t parents = island->member_count - 1;
+
+	if (parents < 2)
+		return;
+
+	struct member *worst = &island->members[parents];
+	const struct member *first =
+		&island->members[random_below(&island->random, (parents + 1) / 2)];
+	const struct member *second = &island->members[random_below(&island->random, parents)];
+	double lateness = first->lateness;
+
+	plan_assign(island->draft, first->plan);
+	move_cross(space, island->draft, second->plan, &island->random);
+	member_assign(worst, first);
+	if (judge_admits(island->judge, first->plan, island->draft, &lateness))
+		member_assign(worst, &(struct member){ island->draft, lateness, first->cost });
+}
+
+/* Each member becomes the best of a few orders, with the start's offsets or with random ones. */
+static void settle(struct island *island, const struct evolution *evolution, size_t index)
+{
+	const struct space *space = evolution->space;
+	struct member *champion = &island->champion;
+	struct member seed = { .plan = island->draft };
+
+	champion->lateness = judge_lateness(island->judge, champion->plan);
+	if (champion->lateness > 0) {
+		plan_assign(seed.plan, space->start);
+		seed_order(space, island->judge, &island->meter, &seed, 0, &island->random);
+		seed_rescue(space, island->judge, &island->meter, &seed, RESCUE_UNTIL,
+			    &island->random);
+		member_assign(champion, &seed);
+	}
+	champion->cost = judge_adopt(island->judge, champion->plan);
+	for (size_t i = 0; i < island->member_count; i++) {
+		struct member *member = &island->members[i];
+
+		member_assign(member, champion);
+		if (meter_spent(&island->meter) > RESCUE_UNTIL)
+			continue;
+		member_assign(&seed, champion);
+		seed_order(space, island->judge, &island->meter, &seed,
+			   1 + (unsigned)(index * MEMBERS_MAX + i), &island->random);
+		move_scatter(space, seed.plan, &island->random);
+		seed.cost = judge_adopt(island->judge, seed.plan);
+		if (member_better(&seed, member) || (i && seed.lateness <= member->lateness))
+			member_assign(member, &seed);
+	}
+}
+
+static struct scenario *draw_scenario(const struct evolution *evolution)
+{
+	double slots = (double)evolution->window.length * evolution->space->rhythm.strided_rate;
+
+	return scenario_new(evolution->space->model, evolution->window, DRAWS_CAUTIOUS,
+			    slots < 1000 ? 16 : 64, evolution->seed);
+}
+
+static void evolve(void *context, size_t index)
+{
+	const struct evolution *evolution = context;
+	struct island *island = evolution->islands[index];
+
+	judge_use(island->judge, draw_scenario(evolution));
+	island->member_count = evolution->member_count;
+	if (!evolution->generation) {
+		settle(island, evolution, index);
+		return;
+	}
+	breed(island, evolution->space);
+	island->champion.cost = judge_adopt(island->judge, island->champion.plan);
+	for (size_t i = 0; i < island->member_count; i++) {
+		double share = (double)(i + 1) / (double)island->member_count;
+
+		anneal(island, evolution, &island->members[i],
+		       evolution->from + (evolution->until - evolution->from) * share);
+	}
+	sort_members(island);
+}
+
+/* The slots that a window may have, so that the whole budget would pay for so many of them. */
+static double affordable(const struct evolution *evolution, double evaluations)
+{
+	return meter_capacity(&evolution->islands[0]->meter) / STEPS_A_SLOT / evaluations;
+}
+
+static void prepare_generation(struct evolution *evolution)
+{
+	const struct rhythm *rhythm = &evolution->space->rhythm;
+	double tasks = (double)evolution->space->model->task_count, age = evolution->age;
+	double slots = affordable(evolution, between(1500, 150, age) * tasks);
+	/* A task that has no job in the window cannot be placed. */
+	double least =
+		fmin((double)rhythm->longest * rhythm->strided_rate, affordable(evolution, 200));
+	double enough = fmax(window_whole(rhythm), 1000) * between(1, 8, age);
+
+	slots = fmin(fmax(fmin(slots, enough), fmax(least, 100)), SLOTS_MAX);
+	evolution->window = window_sample(rhythm, slots, &evolution->random);
+	evolution->seed = random_next(&evolution->random);
+
+	double members = affordable(evolution, 1000 * tasks) / slots;
+
+	evolution->member_count = (size_t)fmax(1, fmin((double)evolution->member_count, members));
+}
+
+static struct island *leader(const struct evolution *evolution)
+{
+	struct island *best = evolution->islands[0];
+
+	for (size_t i = 1; i < evolution->search->islands; i++)
+		if (member_better(&evolution->islands[i]->champion, &best->champion))
+			best = evolution->islands[i];
+	return best;
+}
+
+/* Round the ring, an island's best replaces its neighbour's worst if it is better. */
+static void migrate(struct evolution *evolution)
+{
+	size_t count = evolution->search->islands;
+
+	for (size_t i = 0; count > 1 && i < count; i++) {
+		const struct member *best = &evolution->islands[i]->members[0];
+		struct island *next = evolution->islands[(i + 1) % count];
+
+		if (member_better(best, &next->members[0]))
+			member_assign(&next->members[next->member_count - 1], best);
+		sort_members(next);
+	}
+}
+
+static bool meet(void *context)
+{
+	struct evolution *evolution = context;
+	const struct member *champion = &leader(evolution)->champion;
+	double spent = 0;
+
+	evolution->outcome->evaluations = 0;
+	for (size_t i = 0; i < evolution->search->islands; i++) {
+		evolution->outcome->evaluations += evolution->islands[i]->meter.evaluations;
+		spent = fmax(spent, meter_spent(&evolution->islands[i]->meter));
+	}
+	outcome_mark(evolution->outcome, evolution->search, champion->cost,
+		     champion->lateness == 0);
+	if (spent >= EVOLVE_UNTIL || evolution->generation == evolution->generations)
+		return false;
+	migrate(evolution);
+	evolution->from = spent;
+	evolution->until =
+		spent + (EVOLVE_UNTIL - spent) / (evolution->generations - evolution->generation);
+	evolution->age = (double)evolution->generation++ / (evolution->generations - 1);
+	prepare_generation(evolution);
+	return true;
+}
+
+static struct island *island_new(struct evolution *evolution)
+{
+	const struct plan *start = evolution->space->start;
+	struct island *island = memory_new(1, sizeof(*island));
+
+	island->meter.budget = evolution->search->budget;
+	island->random.state = random_next(&evolution->random);
+	island->judge = judge_new(evolution->space, &island->meter);
+	for (size_t i = 0; i < MEMBERS_MAX; i++)
+		island->members[i].plan = plan_copy(start);
+	island->champion.plan = plan_copy(start);
+	island->draft = plan_copy(start);
+	island->heat = 0.003;
+	return island;
+}
+
+static void island_free(struct island *island)
+{
+	judge_free(island->judge);
+	for (size_t i = 0; i < MEMBERS_MAX; i++)
+		free(island->members[i].plan);
+	free(island->champion.plan);
+	free(island->draft);
+	free(island);
+}
+
+void memetic_run(const struct search *search, const struct space *space, struct outcome *outcome)
+{
+	struct evolution evolution = {
+		.search = search,
+		.space = space,
+		.outcome = outcome,
+		.islands = memory_new(search->islands, sizeof(struct island *)),
+		.random = { search->seed },
+		.member_count = MEMBERS_MAX,
+	};
+
+	for (size_t i = 0; i < search->islands; i++)
+		evolution.islands[i] = island_new(&evolution);
+	prepare_generation(&evolution);
+	evolution.generations =
+		(unsigned)fmax(3, fmin(GENERATIONS, affordable(&evolution, 200) /
+							    ((double)evolution.window.length *
+							     space->rhythm.strided_rate)));
+	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet });
+
+	struct island *best = leader(&evolution);
+
+	/* On new draws, which have not helped to choose the champion. */
+	evolution.seed = random_next(&evolution.random);
+	judge_use(best->judge, draw_scenario(&evolution));
+	polish(space, best->judge, &best->meter, &best->champion);
+	plan_assign(outcome->plan, best->champion.plan);
+	for (size_t i = 0; i < search->islands; i++)
+		island_free(evolution.islands[i]);
+	free(evolution.islands);
+}

@@ -1,0 +1,229 @@
+#include "tuner/search/moves.h"
+
+#include "tuner/search/ladder.h"
+
+static bool one_in(struct random *random, uint64_t count)
+{
+	return !random_below(random, count);
+}
+
+/* Another task, if possible of the same CPU. */
+static size_t neighbour(const struct plan *plan, size_t task, struct random *random)
+{
+	size_t other = task;
+
+	for (int tries = 0; tries < 32; tries++) {
+		other = random_below(random, plan->count);
+		if (other != task && plan->tasks[other].cpu == plan->tasks[task].cpu)
+			break;
+	}
+	return other;
+}
+
+/* From 1 to `most`, with each order of magnitude about as likely as the next. */
+static int64_t any_size(int64_t most, struct random *random)
+{
+	int bits = 64 - __builtin_clzll((uint64_t)most);
+
+	return 1 + (int64_t)random_below(random, duration_min(most, INT64_C(1) << random_below(
+									    random, bits + 1)));
+}
+
+/* A time at which some job of the task is released. */
+static duration some_release(const struct space *space, const struct plan *plan, size_t task,
+			     duration cycle, struct random *random)
+{
+	duration step = duration_gcd(space->model->tasks[task].period, cycle);
+
+	return plan->tasks[task].offset + step * (duration)random_below(random, cycle / step);
+}
+
+/* A time that a job is unlikely to exceed by much. */
+static duration long_run(const struct space *space, size_t task, struct random *random)
+{
+	const struct model *model = space->model;
+	struct distribution times = task_times(&model->tasks[task]);
+	duration time = distribution_at(&times, 0.5 + random_unit(random) / 2);
+
+	return duration_min(time, task_cost(&model->tasks[task])) + model->platform.switch_cost;
+}
+
+static duration new_offset(const struct space *space, const struct plan *plan, size_t task,
+			   struct random *random)
+{
+	duration cycle = space->offset_cycle[task], step = space->resolution;
+	duration offset = plan->tasks[task].offset;
+	size_t other = neighbour(plan, task, random);
+	uint64_t choice = random_below(random, 100);
+
+	if (choice < 35) {
+		duration reach =
+			duration_min(cycle / 2, 2 * task_cost(&space->model->tasks[other]));
+
+		return offset +
+		       (one_in(random, 2) ? step : -step) * any_size(reach / step + 1, random);
+	}
+	if (choice < 45)
+		return (duration)random_below(random, cycle);
+	/* The same place in the pattern of another task, but in another of its periods. */
+	if (choice < 70)
+		return offset + some_release(space, plan, other, cycle, random) -
+		       plan->tasks[other].offset;
+	if (choice < 85)
+		return some_release(space, plan, other, cycle, random) +
+		       long_run(space, other, random) + step - 1;
+	if (choice < 95)
+		return some_release(space, plan, other, cycle, random) -
+		       long_run(space, task, random);
+	return some_release(space, plan, other, cycle, random);
+}
+
+static bool set_offset(const struct space *space, struct plan *plan, size_t task, duration time)
+{
+	duration old = plan->tasks[task].offset;
+
+	if (space->offset_cycle[task])
+		plan->tasks[task].offset = space_offset(space, task, time);
+	return plan->tasks[task].offset != old;
+}
+
+static bool move_offset(const struct space *space, struct plan *plan, size_t task,
+			struct random *random)
+{
+	if (one_in(random, 8)) {
+		size_t other = neighbour(plan, task, random);
+		duration own = plan->tasks[task].offset;
+
+		if (!set_offset(space, plan, task, plan->tasks[other].offset))
+			return false;
+		set_offset(space, plan, other, own);
+		return true;
+	}
+	return set_offset(space, plan, task, new_offset(space, plan, task, random));
+}
+
+/* The level of another task, more often a near one; the task's own if there is none that way. */
+static int other_level(const struct ladder *ladder, int level, int direction, struct random *random)
+{
+	int found = level;
+
+	for (int64_t left = any_size(16, random);
+	     left && level >= PRIORITY_MIN && level <= PRIORITY_MAX;) {
+		level += direction;
+		if (ladder->members[level]) {
+			found = level;
+			left--;
+		}
+	}
+	return found;
+}
+
+static bool swap_tasks(const struct space *space, struct plan *plan, size_t task, size_t other)
+{
+	struct assignment *a = &plan->tasks[task], *b = &plan->tasks[other], old = *a;
+	unsigned changed = assignment_difference(a, b) & (PART_PRIORITY | PART_POLICY);
+
+	if (a->cpu != b->cpu || !(changed & PART_PRIORITY) || space_fixes(space, task, changed) ||
+	    space_fixes(space, other, changed) || !space_in_band(space, a->priority) ||
+	    !space_in_band(space, b->priority))
+		return false;
+	a->priority = b->priority;
+	a->policy = b->policy;
+	b->priority = old.priority;
+	b->policy = old.policy;
+	return true;
+}
+
+static bool rank_task(const struct space *space, struct plan *plan, size_t task,
+		      struct random *random)
+{
+	struct assignment old = plan->tasks[task];
+	int direction = one_in(random, 2) ? 1 : -1;
+	uint64_t choice = random_below(random, 100);
+	struct ladder ladder;
+
+	ladder_without(&ladder, space, plan, task);
+
+	bool shared = ladder.members[old.priority];
+	int level = other_level(&ladder, old.priority, direction, random);
+	enum policy policy = one_in(random, 2) ? POLICY_RR : POLICY_FIFO;
+
+	if (choice < 15)
+		return swap_tasks(space, plan, task, neighbour(plan, task, random));
+	if (shared && choice < 25)
+		return ladder_join(space, plan, task, old.priority, !old.policy) &&
+		       plan->tasks[task].policy != old.policy;
+	if (shared && choice < 45)
+		return ladder_insert(space, plan, task, old.priority - (direction < 0));
+	if (level == old.priority)
+		return false;
+	if (choice < 70 && ladder_insert(space, plan, task, level - (direction < 0)))
+		return true;
+	if (choice >= 90)
+		return ladder_exchange(space, plan, old.cpu, old.priority, level);
+	return ladder_join(space, plan, task, level, policy);
+}
+
+bool move_rank(const struct space *space, struct plan *plan, struct random *random)
+{
+	return space->rankable_count &&
+	       rank_task(space, plan, space->rankable[random_below(random, space->rankable_count)],
+			 random);
+}
+
+bool move_any(const struct space *space, struct plan *plan, struct random *random)
+{
+	size_t weight = 3 * space->shiftable_count;
+
+	if (!weight || random_below(random, weight + space->rankable_count) >= weight)
+		return move_rank(space, plan, random);
+	return move_offset(space, plan,
+			   space->shiftable[random_below(random, space->shiftable_count)], random);
+}
+
+void move_scatter(const struct space *space, struct plan *plan, struct random *random)
+{
+	for (size_t i = 0; i < plan->count; i++)
+		set_offset(space, plan, i, (duration)(random_next(random) >> 1));
+}
+
+/* The least urgent task that is above `task` in the plan, or the task itself. */
+static size_t next_above(const struct plan *plan, size_t task)
+{
+	const struct assignment *own = &plan->tasks[task];
+	size_t found = task;
+
+	for (size_t i = 0; i < plan->count; i++) {
+		const struct assignment *other = &plan->tasks[i];
+
+		if (other->cpu == own->cpu && other->priority > own->priority &&
+		    (found == task || other->priority < plan->tasks[found].priority))
+			found = i;
+	}
+	return found;
+}
+
+void move_cross(const struct space *space, struct plan *child, const struct plan *mate,
+		struct random *random)
+{
+	/* Tasks that are neighbours in the mate's order go together. */
+	size_t task = random_below(random, child->count);
+	size_t count = (size_t)any_size((int64_t)child->count / 2 + 1, random);
+	int top = mate->tasks[task].priority;
+
+	for (int level = top; level >= PRIORITY_MIN && count; level--) {
+		for (size_t i = 0; i < child->count && count; i++) {
+			if (mate->tasks[i].priority != level ||
+			    mate->tasks[i].cpu != mate->tasks[task].cpu)
+				continue;
+
+			size_t above = next_above(mate, i);
+
+			if (mate->tasks[i].offset != child->tasks[i].offset)
+				child->tasks[i].offset = mate->tasks[i].offset;
+			ladder_insert(space, child, i,
+				      above == i ? PRIORITY_MAX : child->tasks[above].priority - 1);
+			count--;
+		}
+	}
+}

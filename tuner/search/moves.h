@@ -1,0 +1,16 @@
+/* The random changes that the default method makes to plans. All keep to the space. */
+#pragma once
+
+#include "tuner/search/space.h"
+
+/* Each returns false where it found nothing to change; the plan is then as it was. */
+bool move_rank(const struct space *space, struct plan *plan, struct random *random);
+bool move_any(const struct space *space, struct plan *plan, struct random *random);
+
+/* Gives each task that may have one a random offset. */
+void move_scatter(const struct space *space, struct plan *plan, struct random *random);
+
+/* Crossover: some tasks of `child` take the offsets and the places in line that they have in
+ * `mate`. */
+void move_cross(const struct space *space, struct plan *child, const struct plan *mate,
+		struct random *random);

@@ -1,0 +1,95 @@
+#include <string.h>
+
+#include "common/analysis/analysis.h"
+#include "common/memory.h"
+#include "tuner/search/methods.h"
+
+/* No plan can be feasible on an overloaded CPU, so the answer should not keep anyone waiting. */
+#define OVERLOAD_TIME (50 * MILLISECOND)
+
+static const char *const method_names[] = { "memetic", "paper", "random" };
+
+const char *method_name(enum method method)
+{
+	return method_names[method];
+}
+
+bool method_from_name(const char *name, enum method *method)
+{
+	for (size_t i = 0; i < LENGTH(method_names); i++) {
+		if (!strcmp(name, method_names[i])) {
+			*method = (enum method)i;
+			return true;
+		}
+	}
+	return false;
+}
+
+void outcome_mark(struct outcome *outcome, const struct search *search, double objective,
+		  bool feasible)
+{
+	struct milestone milestone = {
+		.elapsed = clock_now() - search->budget.start,
+		.evaluations = outcome->evaluations,
+		.objective = objective,
+		.feasible = feasible,
+	};
+
+	outcome->curve =
+		memory_resize(outcome->curve, outcome->curve_length + 1, sizeof(milestone));
+	outcome->curve[outcome->curve_length++] = milestone;
+	if (search->progress)
+		search->progress(search->context, &milestone);
+}
+
+/* Whether every CPU that has tasks is asked for all its time or more. */
+static bool hopeless(const struct model *model, const struct plan *plan)
+{
+	double load[CPU_SETSIZE] = { 0 };
+
+	for (size_t i = 0; i < plan->count; i++)
+		load[plan->tasks[i].cpu] +=
+			(double)task_cost(&model->tasks[i]) / (double)model->tasks[i].period;
+	for (size_t i = 0; i < plan->count; i++)
+		if (load[plan->tasks[i].cpu] < 1 - 1e-9)
+			return false;
+	return true;
+}
+
+static bool feasible(const struct model *model, const struct plan *plan)
+{
+	struct analysis *analysis = analysis_run(model, plan);
+	bool verdict = analysis->feasible;
+
+	free(analysis);
+	return verdict;
+}
+
+struct outcome search_run(const struct search *search, const struct model *model,
+			  const struct plan *start)
+{
+	struct outcome outcome = { .plan = plan_copy(start) };
+	struct search own = *search;
+	struct budget *budget = &own.budget;
+
+	if (!model->task_count)
+		return outcome;
+	if (budget->steps)
+		budget->steps = (budget->steps - 1) / own.islands + 1;
+	if (budget->end && hopeless(model, start) && !feasible(model, start))
+		budget->end = duration_min(budget->end, budget->start + OVERLOAD_TIME);
+
+	struct space *space = space_new(model, start);
+
+	if (space->shiftable_count || space->rankable_count)
+		(own.method == METHOD_MEMETIC ? memetic_run : paper_run)(&own, space, &outcome);
+	space_free(space);
+	return outcome;
+}
+
+void outcome_clear(struct outcome *outcome)
+{
+	free(outcome->plan);
+	free(outcome->curve);
+	*outcome = (struct outcome){ 0 };
+}

@@ -1,0 +1,70 @@
+#include "tuner/search/space.h"
+
+#include "common/memory.h"
+
+enum {
+	CYCLES_TASKS_MAX = 400 /* finding the cycles takes a gcd for each pair */
+};
+
+/* The greatest common divisor of the task's period and the hyperperiod of the others. */
+static duration offset_cycle(const struct space *space, size_t task)
+{
+	const struct model *model = space->model;
+	duration period = model->tasks[task].period, cycle = 1;
+
+	if (task_fixed(&model->tasks[task]) & PART_OFFSET)
+		return 0;
+	if (model->task_count > CYCLES_TASKS_MAX)
+		cycle = period;
+	for (size_t i = 0; i < model->task_count && cycle < period; i++) {
+		bool related = space->rhythm.input ||
+			       space->start->tasks[i].cpu == space->start->tasks[task].cpu;
+
+		if (i != task && related && task_keeps_phase(&model->tasks[i]))
+			cycle = duration_lcm(cycle, duration_gcd(period, model->tasks[i].period));
+	}
+	if (cycle <= space->resolution)
+		return 0;
+	return cycle % space->resolution ? period : cycle;
+}
+
+struct space *space_new(const struct model *model, const struct plan *start)
+{
+	struct space *space = memory_new(1, sizeof(*space));
+
+	*space = (struct space){
+		.model = model,
+		.start = start,
+		.rhythm = rhythm_of(model),
+		.resolution = model_resolution(model),
+		.offset_cycle = memory_new(start->count, sizeof(*space->offset_cycle)),
+		.shiftable = memory_new(start->count, sizeof(*space->shiftable)),
+		.rankable = memory_new(start->count, sizeof(*space->rankable)),
+	};
+	for (size_t i = 0; i < start->count; i++) {
+		space->offset_cycle[i] = offset_cycle(space, i);
+		if (space->offset_cycle[i])
+			space->shiftable[space->shiftable_count++] = i;
+		if (start->count > 1 &&
+		    (!space_fixes(space, i, PART_PRIORITY) || !space_fixes(space, i, PART_POLICY)))
+			space->rankable[space->rankable_count++] = i;
+	}
+	return space;
+}
+
+void space_free(struct space *space)
+{
+	if (!space)
+		return;
+	free(space->offset_cycle);
+	free(space->shiftable);
+	free(space->rankable);
+	free(space);
+}
+
+duration space_offset(const struct space *space, size_t task, duration time)
+{
+	duration offset = duration_modulo(time, space->offset_cycle[task]);
+
+	return offset - offset % space->resolution;
+}

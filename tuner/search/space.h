@@ -1,0 +1,41 @@
+/* The plans that a search may reach from the one that it starts with. Immutable once made. */
+#pragma once
+
+#include "common/plan.h"
+#include "tuner/simulation/window.h"
+
+struct space {
+	const struct model *model; /* borrowed, like `start` */
+	const struct plan *start;
+	struct rhythm rhythm;
+	duration resolution;
+	/* For each task: offsets that differ by this give the same schedule, only later. 0 where
+	 * the offset is fixed or makes no difference. */
+	duration *offset_cycle;
+	/* The tasks whose offset may change, and those whose priority or policy may. */
+	size_t *shiftable, *rankable;
+	size_t shiftable_count, rankable_count;
+};
+
+/* The model's tasks must be timed and its objective written out. */
+struct space *space_new(const struct model *model, const struct plan *start);
+void space_free(struct space *space);
+
+static inline bool space_fixes(const struct space *space, size_t task, enum part part)
+{
+	return space->model->tasks[task].fixed & part;
+}
+
+static inline bool space_in_band(const struct space *space, int priority)
+{
+	return priority >= space->model->priority_low && priority <= space->model->priority_high;
+}
+
+/* The permitted offset that is equivalent to `time`, or the next below it. */
+duration space_offset(const struct space *space, size_t task, duration time);
+
+static inline void plan_assign(struct plan *to, const struct plan *from)
+{
+	for (size_t i = 0; i < from->count; i++)
+		to->tasks[i] = from->tasks[i];
+}

@@ -1,0 +1,138 @@
+#include "tuner/simulation/estimate.h"
+
+#include <math.h>
+
+enum {
+	PORTION = 256, /* releases */
+	ROWS = 256,
+	STEPS_A_SLOT = 8, /* with its share of the feed, the draws and the histogram */
+	RUNS_MIN = 4,
+	RUNS_WANTED = 16,
+	SLOTS_MAX = 1 << 18, /* for one run whose passages are kept */
+	PERIODS_WANTED = 50, /* of the slowest task, in one run from the start */
+};
+
+static void simulate(struct simulator *simulator, const struct scenario *scenario,
+		     const struct plan *plan, const struct observer *observer, uint64_t steps)
+{
+	uint64_t before = simulator_steps(simulator);
+	struct feed *feed = feed_new(scenario->model);
+	struct release releases[PORTION];
+	size_t count;
+
+	feed_start(feed, scenario);
+	for (size_t i = 0; i < plan->count; i++)
+		feed_add(feed, i, plan->tasks[i].offset);
+	simulator_start(simulator, scenario, plan, observer);
+	do
+		count = feed_take(feed, releases, PORTION);
+	while (simulator_run(simulator, releases, count) && count == PORTION &&
+	       simulator_steps(simulator) - before < steps);
+	simulator_finish(simulator);
+	feed_free(feed);
+}
+
+/* Whole hyperperiods from time 0, long enough to dilute the start; 0 if the slots do not allow. */
+static duration length_from_start(const struct rhythm *rhythm, double slots)
+{
+	double hyperperiod = (double)rhythm->hyperperiod;
+	double length = ceil(PERIODS_WANTED * (double)rhythm->longest / hyperperiod) * hyperperiod;
+
+	return length * rhythm->rate <= slots && length < 0x1p49 ? (duration)length : 0;
+}
+
+/* The 97.5% quantile of Student's t, by the first terms of its series in 1 / freedom. */
+static double student(double freedom)
+{
+	return 1.96 + (2.373 + (2.823 + 2.556 / freedom) / freedom) / freedom;
+}
+
+/* How the slots are spent. */
+struct schedule {
+	unsigned runs;
+	duration from_start; /* the length of each, or 0 for samples ... */
+	double slots;        /* ... of this size */
+};
+
+static struct schedule schedule_runs(const struct rhythm *rhythm, double slots)
+{
+	double most = rhythm->input ? fmin(slots / RUNS_MIN, SLOTS_MAX) : slots / RUNS_MIN;
+	struct schedule schedule = { .from_start = length_from_start(rhythm, most) };
+
+	if (schedule.from_start)
+		schedule.slots = (double)schedule.from_start * rhythm->rate;
+	else
+		schedule.slots =
+			fmin(most, fmax(slots / RUNS_WANTED,
+					2 * (double)rhythm->longest * rhythm->strided_rate));
+	/* Each run has its own table of draws, which costs as much as a run of a few rows. */
+	schedule.runs = (unsigned)fmin(slots / fmax(schedule.slots, ROWS) + 0.5, 1e9);
+	if (schedule.runs < RUNS_MIN)
+		schedule.runs = RUNS_MIN;
+	return schedule;
+}
+
+struct estimate *estimate_run(const struct model *model, const struct plan *plan, uint64_t seed,
+			      uint64_t steps)
+{
+	struct estimate *estimate = memory_new(1, sizeof(*estimate));
+
+	estimate->records = memory_new(model->task_count, sizeof(*estimate->records));
+	if (!model->task_count)
+		return estimate;
+
+	struct simulator *simulator = simulator_new(model, vector_unit_best());
+	struct mean *flows = memory_new(model->term_count, sizeof(*flows));
+	struct observer observer = { .records = estimate->records };
+	struct rhythm rhythm = rhythm_of(model);
+	struct schedule schedule = schedule_runs(&rhythm, (double)steps / STEPS_A_SLOT);
+	struct random random = { seed };
+	double runs = 0, mean = 0, squares = 0;
+
+	while (runs < schedule.runs &&
+	       (runs < RUNS_MIN || simulator_steps(simulator) < 2 * steps)) {
+		struct window window = schedule.from_start
+					       ? window_from_start(&rhythm, schedule.from_start)
+					       : window_sample(&rhythm, schedule.slots, &random);
+		struct scenario *scenario =
+			scenario_new(model, window, DRAWS_FAITHFUL, ROWS, random_next(&random));
+
+		simulate(simulator, scenario, plan, &observer, 4 * steps);
+		simulator_collect(simulator, flows);
+
+		double objective = simulator_objective(simulator), gap = objective - mean;
+
+		mean += gap / ++runs;
+		squares += gap * (objective - mean);
+		estimate->simulated = duration_add(estimate->simulated, LANES * window.length);
+		scenario_free(scenario);
+	}
+	estimate->objective = objective_of_records(model, estimate->records, flows);
+	estimate->interval = student(runs - 1) * sqrt(squares / (runs - 1) / runs);
+	free(flows);
+	simulator_free(simulator);
+	return estimate;
+}
+
+void estimate_free(struct estimate *estimate)
+{
+	if (!estimate)
+		return;
+	free(estimate->records);
+	free(estimate);
+}
+
+void estimate_timeline(const struct model *model, const struct plan *plan, uint64_t seed,
+		       duration length, void (*slice)(void *context, const struct slice *slice),
+		       void *context)
+{
+	struct rhythm rhythm = rhythm_of(model);
+	struct window window = window_from_start(&rhythm, length);
+	struct scenario *scenario = scenario_new(model, window, DRAWS_FAITHFUL, ROWS, seed);
+	struct simulator *simulator = simulator_new(model, vector_unit_best());
+
+	simulate(simulator, scenario, plan,
+		 &(struct observer){ .slice = slice, .context = context }, UINT64_MAX);
+	simulator_free(simulator);
+	scenario_free(scenario);
+}

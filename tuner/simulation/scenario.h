@@ -1,0 +1,38 @@
+/*
+ * A scenario is a window and the random draws for it: all that a simulation depends on besides the
+ * plan. Plans compared in one scenario meet the same execution times, job for job.
+ *
+ * A job takes its times from a row of its task's table, chosen at random. A row holds one draw from
+ * each LANES-th of the distribution, shuffled, which removes most of the sampling noise.
+ */
+#pragma once
+
+#include "tuner/simulation/lanes.h"
+#include "tuner/simulation/window.h"
+
+enum draws {
+	DRAWS_FAITHFUL,
+	/* For a search, whose few rows cannot do justice to rare outliers and which must not bet on
+	 * exact measurements: times end at their budgets, and measured ones are a little longer. */
+	DRAWS_CAUTIOUS,
+};
+
+struct draw_table {
+	struct lanes *rows;
+	unsigned row_mask; /* their count, a power of two, less one */
+};
+
+struct scenario {
+	const struct model *model; /* borrowed */
+	struct window window;
+	uint64_t seed;
+	struct draw_table *times;  /* for each task; they include the switch cost */
+	struct draw_table latency; /* no rows where there is none */
+	uint64_t draw_count;       /* that it took to make */
+	struct lanes tick_phase;
+};
+
+/* A task gets at most `rows` rows. */
+struct scenario *scenario_new(const struct model *model, struct window window, enum draws draws,
+			      unsigned rows, uint64_t seed);
+void scenario_free(struct scenario *scenario);

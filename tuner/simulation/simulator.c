@@ -1,0 +1,173 @@
+#include "tuner/simulation/state.h"
+
+enum vector_unit vector_unit_best(void)
+{
+#ifdef __x86_64__
+	if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+		return VECTOR_AVX512;
+	if (__builtin_cpu_supports("avx2"))
+		return VECTOR_AVX2;
+#endif
+	return VECTOR_PORTABLE;
+}
+
+static void choose_kernel(struct simulator *simulator, enum vector_unit unit)
+{
+	simulator->kernel = kernel_portable;
+#ifdef __x86_64__
+	if (unit != VECTOR_PORTABLE)
+		simulator->kernel = unit == VECTOR_AVX512 ? kernel_avx512 : kernel_avx2;
+#else
+	(void)unit;
+#endif
+}
+
+static void mark_terms(struct simulator *simulator)
+{
+	for (size_t i = 0; i < simulator->model->term_count; i++) {
+		const struct term *term = &simulator->model->terms[i];
+		bool flows = criterion_has_consumer(term->criterion);
+
+		if (flows)
+			simulator->runners[term->consumer].followed = true;
+		for (size_t k = 0; k < term->task_count; k++) {
+			struct runner *runner = &simulator->runners[term->tasks[k]];
+
+			runner->followed |= flows;
+			runner->extremes |= term->criterion == CRITERION_MAX_RESPONSE;
+		}
+	}
+}
+
+struct simulator *simulator_new(const struct model *model, enum vector_unit unit)
+{
+	struct simulator *simulator = memory_new(1, sizeof(*simulator));
+	bool kernel = model->scheduler == SCHEDULER_LINUX;
+	duration quantum = model_quantum(model), tick = kernel ? model->platform.tick : 0;
+	duration slice = tick ? (quantum - 1) / tick + 1 : quantum;
+
+	simulator->model = model;
+	choose_kernel(simulator, unit);
+	simulator->tick = (double)tick;
+	simulator->slice = (double)slice;
+	simulator->runners = lanes_new(model->task_count, sizeof(*simulator->runners));
+	/* Not zeroed, so that only the part in use takes memory. */
+	simulator->jobs = memory_check(
+		aligned_alloc(_Alignof(struct job),
+			      (JOBS_RESERVE + JOBS_EACH * model->task_count) * sizeof(struct job)));
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		struct runner *runner = &simulator->runners[i];
+
+		runner->skips = kernel ? task_skips(task) : task->overrun == OVERRUN_SKIP;
+		runner->deadline = (double)task_deadline(task);
+		if ((double)task->release_jitter > simulator->latest_jitter)
+			simulator->latest_jitter = (double)task->release_jitter;
+	}
+	mark_terms(simulator);
+	return simulator;
+}
+
+void simulator_free(struct simulator *simulator)
+{
+	if (!simulator)
+		return;
+	for (size_t i = 0; i < simulator->model->task_count; i++)
+		free(simulator->runners[i].passages);
+	free(simulator->runners);
+	free(simulator->processors);
+	free(simulator->jobs);
+	free(simulator);
+}
+
+/* Leaves every CPU of the plan idle at time 0. */
+static void start_processors(struct simulator *simulator, const struct plan *plan)
+{
+	size_t known = simulator->processor_count;
+
+	for (size_t i = 0; i < plan->count; i++) {
+		if (simulator->runners[i].level)
+			*simulator->runners[i].level = (struct level){ 0 };
+		if (!simulator->processor_of[plan->tasks[i].cpu])
+			simulator->processor_of[plan->tasks[i].cpu] = ++simulator->processor_count;
+	}
+	if (simulator->processor_count > known) {
+		free(simulator->processors);
+		simulator->processors =
+			lanes_new(simulator->processor_count, sizeof(*simulator->processors));
+	}
+	for (size_t i = 0; i < simulator->processor_count; i++) {
+		struct processor *processor = &simulator->processors[i];
+
+		processor->now = (struct lanes){ 0 };
+		processor->instant = -1;
+		memset(processor->pending, 0, sizeof(processor->pending));
+	}
+}
+
+static void start_runner(struct simulator *simulator, size_t task,
+			 const struct assignment *assignment)
+{
+	static const struct lanes zero;
+	struct runner *runner = &simulator->runners[task];
+
+	runner->sum = runner->squares = zero;
+	runner->count = runner->waiting = runner->passage_count = 0;
+	runner->times = simulator->scenario->times[task];
+	runner->processor = &simulator->processors[simulator->processor_of[assignment->cpu] - 1];
+	runner->rank = PRIORITY_MAX - assignment->priority;
+	runner->level = &runner->processor->levels[runner->rank];
+	runner->level->members++;
+	runner->round_robin = assignment->policy == POLICY_RR;
+	runner->record = simulator->observer.records ? &simulator->observer.records[task] : NULL;
+	runner->detailed = runner->record || runner->followed || runner->extremes;
+	if (runner->detailed)
+		runner->least = runner->most = zero;
+}
+
+/* Under Linux a thread may have any part of its slice left. */
+static void start_slices(struct simulator *simulator)
+{
+	for (size_t i = 0; i < simulator->model->task_count; i++) {
+		struct runner *runner = &simulator->runners[i];
+		struct random random = { simulator->scenario->seed ^ i };
+
+		for (int lane = 0; runner->level->members > 1 && lane < LANES; lane++)
+			runner->slice.lane[lane] =
+				simulator->tick && runner->round_robin
+					? (double)(1 + random_below(&random,
+								    (uint64_t)simulator->slice))
+					: simulator->slice;
+	}
+}
+
+void simulator_start(struct simulator *simulator, const struct scenario *scenario,
+		     const struct plan *plan, const struct observer *observer)
+{
+	simulator->scenario = scenario;
+	simulator->observer = observer ? *observer : (struct observer){ 0 };
+	simulator->count_from = (double)scenario->window.warmup;
+	simulator->count_until = (double)(scenario->window.warmup + scenario->window.length);
+	simulator->spare = NULL;
+	simulator->jobs_used = simulator->open = 0;
+	simulator->steps += 2 * plan->count;
+	start_processors(simulator, plan);
+	for (size_t i = 0; i < plan->count; i++)
+		start_runner(simulator, i, &plan->tasks[i]);
+	start_slices(simulator);
+}
+
+bool simulator_run(struct simulator *simulator, const struct release *releases, size_t count)
+{
+	return !count || simulator->kernel(simulator, releases, count);
+}
+
+void simulator_finish(struct simulator *simulator)
+{
+	simulator->kernel(simulator, NULL, 0);
+}
+
+uint64_t simulator_steps(const struct simulator *simulator)
+{
+	return simulator->steps;
+}

@@ -1,0 +1,103 @@
+/* The inside of the simulator, which simulator.c prepares, kernel.c runs and objective.c reads. */
+#pragma once
+
+#include "tuner/simulation/simulator.h"
+
+/* When a job ran, for the criteria that follow data from task to task. */
+struct passage {
+	struct lanes start, end;
+	unsigned lanes;
+	bool counted;
+};
+
+/* It stays in line until it has ended in every lane. */
+struct job {
+	struct lanes left; /* to run; 0 in a lane where it has ended or was never released */
+	struct lanes end;
+	struct job *next;
+	struct runner *runner;
+	double nominal;
+	unsigned lanes;
+	bool counted;
+	size_t passage;
+};
+
+/* The tasks of one CPU at one priority. */
+struct level {
+	struct job *first, *last; /* by task, and each task's by release */
+	unsigned members;
+};
+
+struct processor {
+	struct lanes now;
+	double instant;                        /* the `ready` of the latest release */
+	uint64_t pending[2];                   /* a bit for each level that has a job */
+	struct level levels[PRIORITY_MAX + 1]; /* the most urgent first */
+};
+
+/* A task as it runs. */
+struct runner {
+	/* Of the responses less `pivot`, which is one of them: so equal responses have no variance,
+	 * and near ones lose no digits. */
+	struct lanes sum, squares;
+	double pivot;
+	uint64_t count;
+
+	struct draw_table times;
+	struct processor *processor;
+	struct level *level;
+	unsigned rank;    /* of its level */
+	unsigned waiting; /* its jobs in line */
+	bool round_robin, skips;
+	bool followed; /* it keeps passages */
+	bool detailed; /* its jobs need more than the sums */
+
+	/* On a shared level, the lowest ticket runs. A ticket is the time of joining the line. */
+	struct lanes ticket;
+	struct lanes slice; /* what is left of it: in ticks under Linux, else in time */
+
+	struct lanes least, most; /* less `pivot` */
+	bool extremes;            /* the objective needs them */
+	double deadline;
+	struct task_record *record;
+	struct passage *passages;
+	size_t passage_count, passage_room;
+};
+
+struct simulator {
+	const struct model *model;
+	const struct scenario *scenario;
+	bool (*kernel)(struct simulator *simulator, const struct release *releases, size_t count);
+	struct observer observer;
+
+	struct runner *runners;
+	struct processor *processors;
+	size_t processor_count;
+	uint16_t processor_of[CPU_SETSIZE]; /* counts from 1 */
+
+	struct job *jobs, *spare; /* the pool, and those given back to it */
+	size_t jobs_used;
+
+	double tick; /* 0 where slices are exact */
+	double slice;
+	double count_from, count_until;
+	size_t open; /* counted jobs that are in line */
+	double latest_jitter;
+	uint64_t steps;
+};
+
+/*
+ * An overloaded CPU would pile up jobs without end. Each task may have JOBS_EACH in line, and more
+ * while a common reserve lasts; further releases are skipped. A shared level is searched at each
+ * step, so its lines stay shorter.
+ */
+enum {
+	JOBS_EACH = 4,
+	JOBS_RESERVE = 1 << 16,
+	JOBS_SHARING = 256,
+};
+
+/* kernel.c, compiled once for each vector unit. No releases means: run until all are idle. */
+bool kernel_portable(struct simulator *simulator, const struct release *releases, size_t count);
+bool kernel_avx2(struct simulator *simulator, const struct release *releases, size_t count);
+bool kernel_avx512(struct simulator *simulator, const struct release *releases, size_t count);

@@ -1,0 +1,178 @@
+#include "tuner/simulation/window.h"
+
+#include <math.h>
+
+#include "tuner/simulation/lanes.h"
+
+/* Keeps every simulated time exact in a double, with a bit to spare for halves. */
+#define LENGTH_MAX (INT64_C(1) << 49)
+#define FRAME_MAX (INT64_C(1) << 55)
+/* A stride may multiply the slots by this much. */
+#define STRIDE_COST 1.5
+
+enum {
+	FRAME_CANDIDATES = 16
+};
+
+static double rate_with_stride(const struct model *model, duration stride)
+{
+	double rate = 0;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		duration phases = task->period / duration_gcd(task->period, stride);
+
+		rate += (task_keeps_phase(task) ? (double)duration_min(phases, LANES) : 1) /
+			(double)task->period;
+	}
+	return rate;
+}
+
+/* The shortest period above `after` that does not divide the frame, or DURATION_MAX. */
+static duration next_misfit(const struct model *model, duration frame, duration after)
+{
+	duration found = DURATION_MAX;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+
+		if (task_keeps_phase(task) && task->period > after && task->period < found &&
+		    frame % task->period)
+			found = task->period;
+	}
+	return found;
+}
+
+/* Takes in the period that saves the most slots for the growth that it causes; 0 if none can. */
+static duration grow_frame(const struct model *model, duration frame, double rate)
+{
+	duration best = 0, period = 0;
+	double best_merit = -1;
+
+	for (int i = 0; i < FRAME_CANDIDATES; i++) {
+		period = next_misfit(model, frame, period);
+		if (period == DURATION_MAX)
+			break;
+
+		duration grown = duration_lcm(frame, period);
+
+		if (grown > FRAME_MAX)
+			continue;
+
+		double merit = (rate - rate_with_stride(model, grown)) /
+			       log((double)grown / (double)frame);
+
+		if (merit > best_merit) {
+			best_merit = merit;
+			best = grown;
+		}
+	}
+	return best;
+}
+
+static void find_frame(struct rhythm *rhythm, const struct model *model)
+{
+	rhythm->frame = next_misfit(model, 1, 0);
+	if (rhythm->frame == DURATION_MAX)
+		rhythm->frame = 0;
+	rhythm->strided_rate = rate_with_stride(model, rhythm->frame);
+	while (rhythm->frame && rhythm->strided_rate > STRIDE_COST * rhythm->rate) {
+		rhythm->frame = grow_frame(model, rhythm->frame, rhythm->strided_rate);
+		rhythm->strided_rate = rate_with_stride(model, rhythm->frame);
+	}
+}
+
+static duration longest_input(const struct model *model)
+{
+	duration longest = 0;
+
+	for (size_t i = 0; i < model->term_count; i++) {
+		const struct term *term = &model->terms[i];
+
+		for (size_t k = 0; criterion_has_consumer(term->criterion) && k < term->task_count;
+		     k++)
+			longest = duration_max(longest, model->tasks[term->tasks[k]].period);
+	}
+	return longest;
+}
+
+struct rhythm rhythm_of(const struct model *model)
+{
+	struct rhythm rhythm = { .hyperperiod = 1, .longest = 1, .input = longest_input(model) };
+	double work = 0, load = 0;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		struct distribution times = task_times(task);
+		double mean = distribution_mean(&times);
+
+		if (task_keeps_phase(task))
+			rhythm.hyperperiod = duration_lcm(rhythm.hyperperiod, task->period);
+		rhythm.longest = duration_max(rhythm.longest, task->period);
+		rhythm.rate += 1 / (double)task->period;
+		work += mean;
+		load += mean / (double)task->period;
+	}
+	rhythm.settling = (duration)fmin(work / fmax(1 - load, 0.1), LENGTH_MAX);
+	find_frame(&rhythm, model);
+	return rhythm;
+}
+
+struct window window_from_start(const struct rhythm *rhythm, duration length)
+{
+	length = duration_min(length, LENGTH_MAX);
+	return (struct window){
+		.length = length,
+		.tail = duration_min(length, 4 * rhythm->settling),
+		.lanes = LANES_ALL,
+	};
+}
+
+/* How far each lane must go for all of them together to cover the hyperperiod. */
+static duration lane_share(const struct rhythm *rhythm)
+{
+	if (!rhythm->frame || rhythm->hyperperiod == DURATION_MAX)
+		return rhythm->hyperperiod;
+	return ((rhythm->hyperperiod / rhythm->frame - 1) / LANES + 1) * rhythm->frame;
+}
+
+double window_whole(const struct rhythm *rhythm)
+{
+	return (double)lane_share(rhythm) * rhythm->strided_rate;
+}
+
+/* At least the length, so that lanes do not overlap, and such that they start at as many different
+ * frames of the hyperperiod as there are. */
+static duration choose_stride(const struct rhythm *rhythm, duration length)
+{
+	if (!rhythm->frame)
+		return 0;
+
+	int64_t frames = (length - 1) / rhythm->frame + 1;
+
+	while (rhythm->hyperperiod != DURATION_MAX &&
+	       duration_gcd(frames, rhythm->hyperperiod / rhythm->frame) > 1)
+		frames++;
+	return frames * rhythm->frame;
+}
+
+struct window window_sample(const struct rhythm *rhythm, double slots, struct random *random)
+{
+	duration length = (duration)fmax(1, fmin(slots / rhythm->strided_rate, LENGTH_MAX));
+	duration share = lane_share(rhythm);
+
+	/* A part of a pattern would weigh some of its jobs more than others. */
+	if (length >= share)
+		length -= length % share;
+	else if (rhythm->frame && length >= rhythm->frame)
+		length -= length % rhythm->frame;
+	return (struct window){
+		.origin = (duration)random_below(random,
+						 duration_min(rhythm->hyperperiod, FRAME_MAX)),
+		.stride = choose_stride(rhythm, length),
+		.warmup = duration_min(length, rhythm->settling / 2 + rhythm->input) + 1,
+		.length = length,
+		.tail = duration_min(length, 2 * rhythm->settling),
+		.lanes = LANES_ALL,
+	};
+}

@@ -1,0 +1,50 @@
+/*
+ * A window is the stretch of a system's life that one simulation covers.
+ *
+ * All lanes walk one list of releases, and each release names the lanes that it happens in. Lane n
+ * shows the time from origin + n * stride. The stride is a multiple of the short periods, so their
+ * releases serve every lane, while long and odd periods fall differently in each. A window thus
+ * covers LANES times its length of the hyperperiod for little more than the price of one lane.
+ *
+ * The cost of a window is counted in slots: entries of that list.
+ */
+#pragma once
+
+#include "common/model.h"
+#include "common/random.h"
+
+struct window {
+	duration origin, stride;
+	/* Jobs count if released from `warmup` to `warmup + length`. Releases go on for `tail`
+	 * more, or until those jobs have ended. */
+	duration warmup, length, tail;
+	unsigned lanes; /* the set in use */
+};
+
+/* What the periods of a model allow. */
+struct rhythm {
+	duration hyperperiod; /* of the tasks that keep a phase; DURATION_MAX if too long */
+	duration longest;     /* period */
+	duration frame;       /* strides are multiples of this; 0 where none is cheap */
+	duration settling;    /* a generous length for a busy period */
+	duration input;       /* the longest period of a task whose output the objective follows */
+	double rate;          /* slots a nanosecond without a stride ... */
+	double strided_rate;  /* ... and with one */
+};
+
+struct rhythm rhythm_of(const struct model *model);
+
+/* Whether a task's releases keep their place against those of other tasks. */
+static inline bool task_keeps_phase(const struct task *task)
+{
+	return !task->sporadic && !task->drifting;
+}
+
+/* From time 0 with idle CPUs, the same in all lanes. */
+struct window window_from_start(const struct rhythm *rhythm, duration length);
+
+/* A random sample of the steady state, of about that many slots. */
+struct window window_sample(const struct rhythm *rhythm, double slots, struct random *random);
+
+/* The slots that a sample needs to cover the hyperperiod once. */
+double window_whole(const struct rhythm *rhythm);

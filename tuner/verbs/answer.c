@@ -1,0 +1,82 @@
+#include "tuner/verbs/answer.h"
+
+#include <stdlib.h>
+
+#include "common/analysis/headroom.h"
+#include "common/file/file.h"
+
+bool answer_read(const char *path, struct model **model, struct plan **plan)
+{
+	struct error error;
+
+	if (file_read(path, model, plan, &error) == 0) {
+		if (model_require_times(*model, &error) == 0)
+			return true;
+		model_free(*model);
+		free(*plan);
+	}
+	fprintf(stderr, "%s\n", error.text);
+	return false;
+}
+
+json_t *answer_new(const struct model *model, const struct plan *plan)
+{
+	struct analysis *analysis = analysis_run(model, plan);
+	json_t *answer = result_new(model, plan, analysis);
+
+	json_object_set_new(answer, "throttled", json_boolean(analysis->throttled));
+	free(analysis);
+	return answer;
+}
+
+void answer_add_headroom(json_t *answer, const struct model *model, const struct plan *plan)
+{
+	struct headroom *headroom = headroom_run(model, plan);
+
+	json_object_set_new(answer, "headroom_scale", json_real(headroom->scale));
+	for (size_t i = 0; i < model->task_count; i++) {
+		duration change = headroom->changes[i];
+
+		json_object_set_new(json_array_get(json_object_get(answer, "tasks"), i),
+				    "headroom_ns",
+				    change == HEADROOM_NONE ? json_null() : json_integer(change));
+	}
+	free(headroom);
+}
+
+static void set_count(json_t *object, const char *key, uint64_t count)
+{
+	json_object_set_new(object, key, json_integer((json_int_t)count));
+}
+
+void answer_add_estimate(json_t *answer, const struct estimate *estimate)
+{
+	json_t *tasks = json_object_get(answer, "tasks");
+
+	json_object_set_new(answer, "objective", json_real(estimate->objective));
+	json_object_set_new(answer, "objective_ci_ns", json_real(estimate->interval));
+	set_count(answer, "simulated_ns", estimate->simulated);
+	for (size_t i = 0; i < json_array_size(tasks); i++) {
+		const struct task_record *record = &estimate->records[i];
+		json_t *task = json_array_get(tasks, i);
+
+		set_count(task, "jobs", record->responses.moments.count);
+		set_count(task, "misses", record->misses);
+		set_count(task, "skipped", record->skipped);
+		json_object_set_new(task, "response_ns", result_statistics(&record->responses));
+	}
+}
+
+enum exit_status answer_finish(json_t *answer, const struct options *options)
+{
+	bool feasible = json_is_true(json_object_get(answer, "feasible"));
+
+	if (options->json) {
+		json_dumpf(answer, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
+		putchar('\n');
+	} else {
+		answer_print(answer);
+	}
+	json_decref(answer);
+	return feasible ? EXIT_DONE : EXIT_REFUSED;
+}

@@ -1,0 +1,193 @@
+#include <signal.h>
+#include <unistd.h>
+
+#include "common/file/file.h"
+#include "common/memory.h"
+#include "tuner/verbs/answer.h"
+#include "tuner/verbs/verbs.h"
+
+enum {
+	ESTIMATE_DIVISOR = 40, /* the share of the budget for each of the two estimates */
+	ESTIMATE_WORK_MAX = 50,
+};
+
+/* A signal handler can reach nothing but a global. */
+static atomic_bool interrupted;
+
+static void interrupt(int signal)
+{
+	(void)signal;
+	atomic_store(&interrupted, true);
+}
+
+/* The first signal ends the search; a second of its kind ends the program. */
+static void catch_signals(void)
+{
+	struct sigaction action = { .sa_handler = interrupt,
+				    .sa_flags = SA_RESETHAND | SA_RESTART };
+
+	sigaction(SIGINT, &action, NULL);
+	sigaction(SIGTERM, &action, NULL);
+}
+
+static void show_progress(void *context, const struct milestone *milestone)
+{
+	(void)context;
+	fprintf(stderr, "\r\033[K%s: %llu plans tried, best %s%s",
+		duration_brief(milestone->elapsed).text, (unsigned long long)milestone->evaluations,
+		duration_brief(duration_scale(1, milestone->objective)).text,
+		milestone->feasible ? "" : ", not feasible");
+}
+
+/* A fixed amount of work should give the same plan on any machine, and the baselines are published
+ * with one population. */
+static size_t island_count(const struct options *options)
+{
+	cpu_set_t cpus;
+
+	if (options->jobs)
+		return options->jobs;
+	if (options->steps || options->method != METHOD_MEMETIC ||
+	    sched_getaffinity(0, sizeof(cpus), &cpus) < 0)
+		return 1;
+	return (size_t)CPU_COUNT(&cpus);
+}
+
+/* 0 for no limit. */
+static duration time_limit(const struct options *options, const struct model *model)
+{
+	if (options->time || options->steps || options->method != METHOD_MEMETIC)
+		return options->time;
+	return model->tuning.time;
+}
+
+static uint64_t estimate_steps(const struct options *options, duration limit)
+{
+	uint64_t steps = (uint64_t)ESTIMATE_WORK_MAX * STEPS_A_MILLISECOND * ESTIMATE_DIVISOR;
+	uint64_t in_time = (uint64_t)limit / (MILLISECOND / STEPS_A_MILLISECOND) + 1;
+
+	if (limit && in_time < steps)
+		steps = in_time;
+	if (options->steps && options->steps < steps)
+		steps = options->steps;
+	return steps / ESTIMATE_DIVISOR + 1;
+}
+
+/* All that the answer says about one plan. The seed is not one that the search uses. */
+static json_t *assess(const struct model *model, const struct plan *plan, uint64_t seed,
+		      uint64_t steps)
+{
+	struct estimate *estimate = estimate_run(model, plan, ~seed, steps);
+	json_t *answer = answer_new(model, plan);
+
+	answer_add_estimate(answer, estimate);
+	answer_add_headroom(answer, model, plan);
+	estimate_free(estimate);
+	return answer;
+}
+
+static json_t *curve_json(const struct outcome *outcome)
+{
+	json_t *curve = json_array();
+
+	for (size_t i = 0; i < outcome->curve_length; i++) {
+		const struct milestone *point = &outcome->curve[i];
+
+		json_array_append_new(curve,
+				      json_pack("{s:I, s:I, s:f, s:b}", "elapsed_ns",
+						(json_int_t)point->elapsed, "evaluations",
+						(json_int_t)point->evaluations, "objective",
+						point->objective, "feasible", point->feasible));
+	}
+	return curve;
+}
+
+static void add_search(json_t *answer, const json_t *before, const struct search *search,
+		       const struct outcome *outcome, const struct plan *start)
+{
+	json_int_t changed = 0;
+
+	for (size_t i = 0; i < start->count; i++)
+		changed += assignment_difference(&start->tasks[i], &outcome->plan->tasks[i]) != 0;
+	json_object_set(answer, "start_feasible", json_object_get(before, "feasible"));
+	json_object_set(answer, "start_objective", json_object_get(before, "objective"));
+	json_object_set(answer, "start_objective_ci_ns",
+			json_object_get(before, "objective_ci_ns"));
+	json_object_set_new(answer, "changed", json_integer(changed));
+	json_object_set_new(answer, "method", json_string(method_name(search->method)));
+	json_object_set_new(answer, "evaluations", json_integer((json_int_t)outcome->evaluations));
+	json_object_set_new(answer, "curve", curve_json(outcome));
+}
+
+/* Gives the answer, and replaces the plan. */
+static json_t *tune(const struct options *options, const struct model *model, struct plan *plan,
+		    duration began)
+{
+	duration limit = time_limit(options, model), ready = clock_now();
+	uint64_t steps = estimate_steps(options, limit);
+	json_t *before = assess(model, plan, options->seed, steps);
+	struct search search = {
+		.method = options->method,
+		.seed = options->seed,
+		.islands = island_count(options),
+		.budget = { .start = clock_now(), .steps = options->steps, .stop = &interrupted },
+		.progress = isatty(STDERR_FILENO) ? show_progress : NULL,
+	};
+
+	/* Assessing the result will take about as long as the start just did. */
+	if (limit)
+		search.budget.end = duration_max(began + limit - (search.budget.start - ready),
+						 search.budget.start + limit / 4 + 1);
+
+	struct outcome outcome = search_run(&search, model, plan);
+	json_t *answer = assess(model, outcome.plan, options->seed, steps);
+
+	if (search.progress)
+		fputs("\r\033[K", stderr);
+	add_search(answer, before, &search, &outcome, plan);
+	json_object_set_new(answer, "elapsed_ns", json_integer(clock_now() - began));
+	for (size_t i = 0; i < plan->count; i++)
+		plan->tasks[i] = outcome.plan->tasks[i];
+	outcome_clear(&outcome);
+	json_decref(before);
+	return answer;
+}
+
+static bool save(const char *path, const struct model *model, const struct plan *plan)
+{
+	char *text = file_format(model, plan, NULL);
+	struct error error;
+	int status = file_replace(path, text, &error);
+
+	if (status < 0)
+		fprintf(stderr, "takt: %s\n", error.text);
+	free(text);
+	return status == 0;
+}
+
+enum exit_status verb_tune(const struct options *options)
+{
+	struct model *model;
+	struct plan *plan;
+
+	if (!answer_read(options->path, &model, &plan))
+		return EXIT_INPUT;
+
+	duration began = clock_now();
+	/* The file that -o writes gets neither --keep nor the default objective. */
+	struct model *problem = model_copy(model);
+
+	catch_signals();
+	model_objective(problem);
+	for (size_t i = 0; i < problem->task_count; i++)
+		problem->tasks[i].fixed |= options->keep;
+
+	enum exit_status status = answer_finish(tune(options, problem, plan, began), options);
+
+	if (options->output && !save(options->output, model, plan))
+		status = EXIT_INPUT;
+	model_free(problem);
+	model_free(model);
+	free(plan);
+	return status;
+}
