@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "tuner/report/verb.h"
 #include "tuner/verbs/verbs.h"
 
 static const struct verb {
@@ -18,6 +19,8 @@ static const struct verb {
 	{ "tune", "search for better priorities, policies and offsets", verb_tune,
 	  OPTION_JSON | OPTION_SEED | OPTION_TIME | OPTION_WORK | OPTION_JOBS | OPTION_METHOD |
 		  OPTION_KEEP | OPTION_OUTPUT },
+	{ "report", "write an HTML page about the system and a tuning of it", verb_report,
+	  OPTION_SEED | OPTION_TIME | OPTION_WORK | OPTION_JOBS | OPTION_KEEP | OPTION_OUTPUT },
 };
 
 static void print_usage(FILE *out)

@@ -37,6 +37,7 @@ tuner_sources = files(
   'verbs/print.c',
   'verbs/tune.c',
 )
+subdir('report')
 
 tuner = declare_dependency(
   link_with: static_library('tuner', tuner_sources,

@@ -1,0 +1,241 @@
+/* Each CPU's schedule from time 0. Slices are painted into rows of cells and the rows written as
+ * runs, so the size of the page does not depend on the number of jobs. */
+#include "common/cpulist.h"
+#include "common/memory.h"
+#include "tuner/report/html.h"
+#include "tuner/report/sections.h"
+
+/* In pixels. */
+enum {
+	LABELS = 130,
+	CELLS = 970,
+	ROW = 13,
+	AXIS = 18,
+};
+
+enum {
+	ROWS_MAX = 40,      /* with more tasks, a row holds a whole priority level */
+	PERIODS_SHOWN = 20, /* of the fastest task */
+	LABEL_CHARACTERS = 14,
+};
+
+/* Where two meet in a cell, the later in this list shows. */
+enum cell {
+	CELL_IDLE,
+	CELL_WAITING,
+	CELL_WAITING_LATE,
+	CELL_RUNNING,
+	CELL_RUNNING_LATE,
+	CELL_KINDS,
+};
+
+struct row {
+	size_t task; /* the first of them */
+	size_t task_count;
+	uint8_t cells[CELLS];
+};
+
+/* One CPU's part of a system. The model shares what it points to with the whole, but for the
+ * array of its tasks. */
+struct timeline {
+	struct model model;
+	struct plan *plan;
+	duration length;
+	size_t *row_of; /* for each task */
+	struct row *rows;
+	size_t row_count;
+};
+
+/* The same under every plan, so that the charts of one CPU can be compared. */
+static duration shown_length(const struct report *report, int cpu)
+{
+	duration shortest = MODEL_TIME_MAX, longest = 0;
+
+	for (size_t plan = 0; plan < report->plan_count; plan++) {
+		for (size_t i = 0; i < report->model->task_count; i++) {
+			if (report->plans[plan].plan->tasks[i].cpu != cpu)
+				continue;
+			shortest = duration_min(shortest, report->model->tasks[i].period);
+			longest = duration_max(longest, report->model->tasks[i].period);
+		}
+	}
+	return duration_min(PERIODS_SHOWN * shortest, 4 * longest);
+}
+
+static void take_tasks(struct timeline *timeline, const struct model *model,
+		       const struct plan *plan, int cpu)
+{
+	size_t count = 0;
+
+	timeline->model = *model;
+	timeline->model.tasks = memory_new(model->task_count, sizeof(*model->tasks));
+	timeline->model.term_count = 0;
+	timeline->plan = plan_new(model->task_count);
+	for (size_t i = 0; i < model->task_count; i++) {
+		if (plan->tasks[i].cpu != cpu)
+			continue;
+		timeline->model.tasks[count] = model->tasks[i];
+		timeline->plan->tasks[count++] = plan->tasks[i];
+	}
+	timeline->model.task_count = timeline->plan->count = count;
+}
+
+static void make_rows(struct timeline *timeline)
+{
+	const struct plan *plan = timeline->plan;
+
+	timeline->row_of = memory_new(plan->count, sizeof(*timeline->row_of));
+	timeline->rows = memory_new(PRIORITY_MAX + ROWS_MAX, sizeof(*timeline->rows));
+	for (int priority = PRIORITY_MAX; priority >= PRIORITY_MIN; priority--) {
+		struct row *row = NULL;
+
+		for (size_t i = 0; i < plan->count; i++) {
+			if (plan->tasks[i].priority != priority)
+				continue;
+			if (!row || plan->count <= ROWS_MAX) {
+				row = &timeline->rows[timeline->row_count++];
+				row->task = i;
+			}
+			row->task_count++;
+			timeline->row_of[i] = timeline->row_count - 1;
+		}
+	}
+}
+
+/* However short, a stretch of time gets one cell. */
+static void paint(const struct timeline *timeline, size_t task, duration from, duration to,
+		  enum cell kind)
+{
+	if (from >= to || from >= timeline->length)
+		return;
+
+	uint8_t *cells = timeline->rows[timeline->row_of[task]].cells;
+	int cell = html_position(from, timeline->length, CELLS);
+	int end = html_position(to, timeline->length, CELLS);
+
+	cell -= cell == CELLS;
+	do
+		if (cells[cell] < kind)
+			cells[cell] = kind;
+	while (++cell < end);
+}
+
+static void take_slice(void *context, const struct slice *slice)
+{
+	const struct timeline *timeline = context;
+	size_t task = slice->task;
+	duration due = slice->release + task_deadline(&timeline->model.tasks[task]);
+
+	paint(timeline, task, slice->release, slice->start, CELL_WAITING);
+	paint(timeline, task, due, slice->start, CELL_WAITING_LATE);
+	paint(timeline, task, slice->start, slice->end, CELL_RUNNING);
+	paint(timeline, task, duration_max(due, slice->start), slice->end, CELL_RUNNING_LATE);
+}
+
+static void put_runs(FILE *out, const struct timeline *timeline, enum cell kind)
+{
+	static const char *const classes[CELL_KINDS] = { "", "wait", "wait late", "run",
+							 "run late" };
+
+	fprintf(out, "<path class=\"%s\" d=\"", classes[kind]);
+	for (size_t row = 0; row < timeline->row_count; row++) {
+		const uint8_t *cells = timeline->rows[row].cells;
+		int pen = -1;
+
+		for (int cell = 0, end; cell < CELLS; cell = end) {
+			for (end = cell + 1; end < CELLS && cells[end] == cells[cell];)
+				end++;
+			if (cells[cell] != kind)
+				continue;
+			if (pen < 0)
+				fprintf(out, "M%d %zu.5h%d", cell, row * ROW + ROW / 2, end - cell);
+			else
+				fprintf(out, "m%d 0h%d", cell - pen, end - cell);
+			pen = end;
+		}
+	}
+	fputs("\"/>\n", out);
+}
+
+static void put_labels(FILE *out, const struct timeline *timeline)
+{
+	for (size_t i = 0; i < timeline->row_count; i++) {
+		const struct row *row = &timeline->rows[i];
+		size_t baseline = i * ROW + ROW - 3;
+
+		fprintf(out, "<text x=\"-6\" y=\"%zu\">%d</text><text x=\"-26\" y=\"%zu\">",
+			baseline, timeline->plan->tasks[row->task].priority, baseline);
+		if (row->task_count > 1)
+			fprintf(out, "%zu tasks", row->task_count);
+		else
+			html_text_cut(out, timeline->model.tasks[row->task].name, LABEL_CHARACTERS);
+		fputs("</text>", out);
+	}
+}
+
+static void put_chart(FILE *out, const struct timeline *timeline, const char *class)
+{
+	size_t height = timeline->row_count * ROW;
+	duration step = html_axis_step(timeline->length, 10);
+
+	fprintf(out, "<svg class=\"chart %s\" viewBox=\"%d 0 %d %zu\" role=\"img\">", class,
+		-LABELS, LABELS + CELLS + 20, height + AXIS);
+	for (duration time = 0; time <= timeline->length; time += step) {
+		int x = html_position(time, timeline->length, CELLS);
+
+		fprintf(out,
+			"<path class=\"grid\" d=\"M%d 0v%zu\"/>"
+			"<text class=\"mid\" x=\"%d\" y=\"%zu\">%s</text>",
+			x, height + 3, x, height + AXIS - 3,
+			time ? duration_exact(time).text : "0");
+	}
+	fputs("\n<g class=\"end\">", out);
+	put_labels(out, timeline);
+	fputs("</g>\n", out);
+	for (enum cell kind = CELL_WAITING; kind < CELL_KINDS; kind++)
+		put_runs(out, timeline, kind);
+	fputs("</svg>", out);
+}
+
+static void put_timeline(FILE *out, const struct report *report, size_t plan, int cpu)
+{
+	struct timeline timeline = { .length = shown_length(report, cpu) };
+	double load = 0;
+
+	take_tasks(&timeline, report->model, report->plans[plan].plan, cpu);
+	make_rows(&timeline);
+	for (size_t i = 0; i < timeline.model.task_count; i++)
+		load += (double)task_cost(&timeline.model.tasks[i]) /
+			(double)timeline.model.tasks[i].period;
+	if (timeline.row_count) {
+		estimate_timeline(&timeline.model, timeline.plan, report->seed, timeline.length,
+				  take_slice, &timeline);
+		fprintf(out,
+			"<figure><h3>CPU %d &middot; %s <small>worst-case load %.1f%%</small></h3>"
+			"<div class=\"wide\">",
+			cpu, report_plan_name(report, plan), 100 * load);
+		put_chart(out, &timeline, html_plan_class(plan, report->plan_count));
+		fputs("</div></figure>\n", out);
+	}
+	free(timeline.rows);
+	free(timeline.row_of);
+	free(timeline.plan);
+	free(timeline.model.tasks);
+}
+
+void section_timelines(FILE *out, const struct report *report)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	for (size_t plan = 0; plan < report->plan_count; plan++)
+		for (size_t i = 0; i < report->model->task_count; i++)
+			CPU_SET(report->plans[plan].plan->tasks[i].cpu, &cpus);
+	fputs("<h2>Schedule</h2>\n<p class=\"note\">The start of one simulated run, by falling "
+	      "priority. A bar is a job that runs and a line one that waits; both turn red at its "
+	      "deadline. The shortest jobs are drawn too wide.</p>\n",
+	      out);
+	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu))
+		for (size_t plan = 0; plan < report->plan_count; plan++)
+			put_timeline(out, report, plan, cpu);
+}
