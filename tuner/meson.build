@@ -13,6 +13,17 @@ foreach name, flags : kernel_variants
 endforeach
 
 tuner_sources = files(
+  'emit.c',
+  'import/csv.c',
+  'import/draft.c',
+  'import/heading.c',
+  'import/import.c',
+  'import/loose_json.c',
+  'import/quantity.c',
+  'import/rtapp.c',
+  'import/rtapp_jobs.c',
+  'import/rtapp_thread.c',
+  'import/sheet.c',
   'options.c',
   'search/audsley.c',
   'search/islands.c',
@@ -33,6 +44,7 @@ tuner_sources = files(
   'simulation/simulator.c',
   'simulation/window.c',
   'verbs/answer.c',
+  'verbs/import.c',
   'verbs/inspect.c',
   'verbs/print.c',
   'verbs/tune.c',

@@ -25,6 +25,10 @@ static const struct known {
 	{ OPTION_JOBS, "jobs", "N", "search on N threads (default: one a CPU)" },
 	{ OPTION_METHOD, "method", "NAME", "memetic (default), paper or random" },
 	{ OPTION_KEEP, "keep", "PART", "keep every priority, policy, offset or cpu; may repeat" },
+	{ OPTION_EMIT, "emit", "chrt", "print the plan as a shell script; it moves no offset" },
+	{ OPTION_UNIT, "unit", "UNIT", "ns, us, ms or s, for a table's times that have none" },
+	{ OPTION_DECIMAL, "decimal", "MARK",
+	  "point or comma, where a table's numbers leave it open" },
 	{ OPTION_OUTPUT, "output", "OUT", "write the result to this file" },
 };
 
@@ -115,6 +119,16 @@ static int parse_value(struct options *options, enum option_flag flag, const cha
 	case OPTION_OUTPUT:
 		options->output = text;
 		break;
+	case OPTION_EMIT:
+		if (strcmp(text, "chrt") != 0)
+			return error_set(error, EINVAL, "\"%s\" is unknown; write chrt", text);
+		options->emit_chrt = true;
+		options->keep |= PART_OFFSET;
+		break;
+	case OPTION_UNIT:
+		return import_set_unit(&options->import, text, error);
+	case OPTION_DECIMAL:
+		return import_set_decimal(&options->import, text, error);
 	}
 	return status;
 }
@@ -157,6 +171,9 @@ int options_parse(struct options *options, unsigned accepted, int argc, char **a
 		if (parse_option(options, accepted, code, argv, error) < 0)
 			return -EINVAL;
 	}
+	if (options->emit_chrt && options->json)
+		return error_set(error, EINVAL,
+				 "--emit and --json both take standard output; give one");
 	if (optind == argc)
 		return error_set(error, EINVAL, "%s needs a file, or - for standard input",
 				 argv[0]);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/plan.h"
+#include "tuner/import/import.h"
 #include "tuner/search/search.h"
 
 /* As a mask, the options that a verb takes. */
@@ -14,6 +15,9 @@ enum option_flag {
 	OPTION_METHOD = 1 << 13,
 	OPTION_KEEP = 1 << 14,
 	OPTION_OUTPUT = 1 << 15,
+	OPTION_EMIT = 1 << 16,
+	OPTION_UNIT = 1 << 17,
+	OPTION_DECIMAL = 1 << 18,
 };
 
 /* What the command line does not give is 0, but for the seed, which is 1. */
@@ -28,6 +32,8 @@ struct options {
 	enum method method;
 	unsigned keep; /* a mask of enum part */
 	const char *output;
+	bool emit_chrt;
+	struct import_options import;
 };
 
 /* argv[0] is the verb. The options borrow from argv. */

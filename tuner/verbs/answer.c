@@ -4,6 +4,7 @@
 
 #include "common/analysis/headroom.h"
 #include "common/file/file.h"
+#include "tuner/emit.h"
 
 bool answer_read(const char *path, struct model **model, struct plan **plan)
 {
@@ -67,11 +68,14 @@ void answer_add_estimate(json_t *answer, const struct estimate *estimate)
 	}
 }
 
-enum exit_status answer_finish(json_t *answer, const struct options *options)
+enum exit_status answer_finish(json_t *answer, const struct model *model, const struct plan *plan,
+			       const struct options *options)
 {
 	bool feasible = json_is_true(json_object_get(answer, "feasible"));
 
-	if (options->json) {
+	if (options->emit_chrt) {
+		emit_chrt(stdout, model, plan, feasible);
+	} else if (options->json) {
 		json_dumpf(answer, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
 		putchar('\n');
 	} else {

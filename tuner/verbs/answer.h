@@ -20,8 +20,10 @@ void answer_add_headroom(json_t *answer, const struct model *model, const struct
 /* Adds the objective with its interval, and jobs, misses and response_ns to each task. */
 void answer_add_estimate(json_t *answer, const struct estimate *estimate);
 
-/* Prints and releases the answer, and gives the exit status that goes with it. */
-enum exit_status answer_finish(json_t *answer, const struct options *options);
+/* Prints the answer, or with --emit its plan, releases it, and gives the exit status that goes with
+ * it. */
+enum exit_status answer_finish(json_t *answer, const struct model *model, const struct plan *plan,
+			       const struct options *options);
 
 /* On standard output, for people: a table and a verdict, of whichever fields the answer has. */
 void answer_print(const json_t *answer);

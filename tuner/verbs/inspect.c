@@ -47,9 +47,12 @@ enum exit_status verb_analyze(const struct options *options)
 	json_t *answer = answer_new(model, plan);
 
 	answer_add_headroom(answer, model, plan);
+
+	enum exit_status status = answer_finish(answer, model, plan, options);
+
 	model_free(model);
 	free(plan);
-	return answer_finish(answer, options);
+	return status;
 }
 
 enum exit_status verb_simulate(const struct options *options)
@@ -68,7 +71,10 @@ enum exit_status verb_simulate(const struct options *options)
 
 	answer_add_estimate(answer, estimate);
 	estimate_free(estimate);
+
+	enum exit_status status = answer_finish(answer, model, plan, options);
+
 	model_free(model);
 	free(plan);
-	return answer_finish(answer, options);
+	return status;
 }

@@ -182,7 +182,8 @@ enum exit_status verb_tune(const struct options *options)
 	for (size_t i = 0; i < problem->task_count; i++)
 		problem->tasks[i].fixed |= options->keep;
 
-	enum exit_status status = answer_finish(tune(options, problem, plan, began), options);
+	enum exit_status status =
+		answer_finish(tune(options, problem, plan, began), model, plan, options);
 
 	if (options->output && !save(options->output, model, plan))
 		status = EXIT_INPUT;

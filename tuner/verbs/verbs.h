@@ -7,3 +7,4 @@ enum exit_status verb_check(const struct options *options);
 enum exit_status verb_analyze(const struct options *options);
 enum exit_status verb_simulate(const struct options *options);
 enum exit_status verb_tune(const struct options *options);
+enum exit_status verb_import(const struct options *options);
