@@ -73,12 +73,22 @@ static int write_all(int fd, const char *text)
 	return 0;
 }
 
-/* Appends, since /dev/stdout may stand for a file that a shell has begun. */
+static bool is_standard_output(const char *path)
+{
+	struct stat named, output;
+
+	return stat(path, &named) == 0 && fstat(STDOUT_FILENO, &output) == 0 &&
+	       named.st_dev == output.st_dev && named.st_ino == output.st_ino;
+}
+
 static int write_through(const char *path, const char *text)
 {
-	int fd = open(path, O_WRONLY | O_APPEND | O_CLOEXEC | O_NOCTTY);
-	int status;
+	int fd, status;
 
+	/* Opened anew, it would have a position of its own, and other output would overwrite it. */
+	if (is_standard_output(path))
+		return fflush(stdout) != 0 ? -errno : write_all(STDOUT_FILENO, text);
+	fd = open(path, O_WRONLY | O_APPEND | O_CLOEXEC | O_NOCTTY);
 	if (fd < 0)
 		return -errno;
 	status = write_all(fd, text);

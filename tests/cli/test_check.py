@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from project import MS, ROOT, US, by_name, run, takt
+from project import BUILD, MS, ROOT, US, by_name, run, takt
 
 CLEAN = """# Régulateur
 tasks = (
@@ -83,6 +83,15 @@ def test_what_is_no_file_is_bad_input(tmp_path):
 def test_standard_input_is_a_file():
     assert run("takt", "check", "-", input=CLEAN).returncode == 0
     assert run("takt", "check", "-", input="\ntask = ();").stderr.startswith("-:2: ")
+
+
+def test_writing_to_standard_output_overwrites_nothing(system, tmp_path):
+    with open(tmp_path / "log", "w") as log:
+        subprocess.run([BUILD / "takt", "tune", system(CLEAN), "--time", "20ms", "--json", "-o",
+                        "/dev/stdout"], stdout=log, check=True)
+    text = (tmp_path / "log").read_text()
+    answer, end = json.JSONDecoder().raw_decode(text)
+    assert list(by_name(takt("analyze", "-", input=text[end:]))) == list(by_name(answer))
 
 
 def test_the_manual_names_every_key_and_its_example_is_valid():
