@@ -11,13 +11,17 @@ static json_t *time_or_null(duration time, bool known)
 	return known ? json_integer(time) : json_null();
 }
 
+json_t *result_name_assignment(const char *name, const struct assignment *assignment)
+{
+	return json_pack("{s:s, s:i, s:s, s:i, s:I}", "name", name, "cpu", assignment->cpu,
+			 "policy", policy_name(assignment->policy), "priority",
+			 assignment->priority, "offset_ns", (json_int_t)assignment->offset);
+}
+
 json_t *result_task(const struct task *task, const struct assignment *assignment, duration bound)
 {
 	duration cost = task_cost(task);
-	json_t *entry =
-		json_pack("{s:s, s:i, s:s, s:i, s:I}", "name", task->name, "cpu", assignment->cpu,
-			  "policy", policy_name(assignment->policy), "priority",
-			  assignment->priority, "offset_ns", (json_int_t)assignment->offset);
+	json_t *entry = result_name_assignment(task->name, assignment);
 
 	json_object_set_new(entry, "period_ns", time_or_null(task->period, task->period));
 	json_object_set_new(entry, "deadline_ns",
@@ -101,4 +105,21 @@ int result_plan(const json_t *result, const struct model *model, struct plan **p
 	}
 	*plan = found;
 	return 0;
+}
+
+json_t *result_text(const char *text)
+{
+	json_t *string = json_string(text);
+
+	if (string)
+		return string;
+
+	char *ascii = memory_string(text);
+
+	for (char *at = ascii; *at; at++)
+		if (*at & 0x80)
+			*at = '?';
+	string = json_string(ascii);
+	free(ascii);
+	return string;
 }

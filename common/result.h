@@ -12,6 +12,9 @@ json_t *result_new(const struct model *model, const struct plan *plan,
 /* One entry of "tasks". */
 json_t *result_task(const struct task *task, const struct assignment *assignment, duration bound);
 
+/* { name, cpu, policy, priority, offset_ns } */
+json_t *result_name_assignment(const char *name, const struct assignment *assignment);
+
 /* { min, mean, stddev, p50, p99, max } */
 json_t *result_statistics(const struct histogram *histogram);
 
@@ -24,3 +27,6 @@ bool result_assignment(const json_t *entry, struct assignment *assignment);
 
 /* The entry of that name in a result's "tasks", or NULL. Borrowed. */
 json_t *result_find(const json_t *result, const char *name);
+
+/* A JSON string, with '?' for the high bytes of a text that is not UTF-8, as a path may not be. */
+json_t *result_text(const char *text);
