@@ -1,0 +1,34 @@
+/*
+ * Starts other programs. fork() would make every locked page copy-on-write, and the real-time
+ * threads would fault on them. So the daemon spawns itself afresh, and that small process drops
+ * its privileges and becomes the program.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#include "common/error.h"
+
+struct child {
+	char *const *argv;
+	const char *user; /* NULL: ours */
+	bool confined;    /* as nobody where possible, with no capability, at a low priority */
+	bool privileged;  /* keeps the capabilities that a service is given */
+	char *const *environment;  /* NAME=VALUE entries to add, ending with NULL; or NULL */
+	int input, output, errors; /* -1: /dev/null for input, ours for the others */
+};
+
+/* The child leads a session of its own, and gets SIGTERM when the daemon dies. */
+int child_start(const struct child *child, pid_t *pid, struct error *error);
+
+/* Whether main() was called by child_start(); if so it must return child_main(). */
+bool child_requested(int argc, char **argv);
+int child_main(char **argv);
+
+/* The path of one of takt's own programs: beside this one, else where it is installed. The caller
+ * frees it. */
+char *child_sibling(const char *name);
+
+/* "exited with status 1" or "was killed by SIGSEGV", from a siginfo's code and status. */
+void child_describe_end(int code, int status, char *text, size_t size);

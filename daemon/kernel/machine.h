@@ -1,0 +1,26 @@
+/* Facts about the running kernel and its CPUs. Changes nothing. */
+#pragma once
+
+#include "common/plan.h"
+
+enum namespace {
+	NAMESPACE_PID,
+	NAMESPACE_USER,
+};
+
+/* Whether this process is outside the machine's first namespace of that kind. */
+bool machine_in_namespace(enum namespace kind);
+
+bool machine_is_preempt_rt(void);
+cpu_set_t machine_online_cpus(void);
+cpu_set_t machine_isolated_cpus(void);
+
+/* The isolated CPUs, else the last one. */
+cpu_set_t machine_default_cpus(void);
+
+/* Gives the model the default CPUs if it has none, and places the tasks that name none. Fails,
+ * with file and line, for a CPU that is not online. */
+int machine_place(struct model *model, struct plan *plan, struct error *error);
+
+/* Fills in the tick and the real-time bandwidth. */
+void machine_describe(struct platform *platform);

@@ -1,0 +1,23 @@
+/* What this process may do, and why not. */
+#pragma once
+
+#include <linux/capability.h>
+
+#include "daemon/kernel/thread.h"
+
+/* Whether a CAP_* is effective, and counts: in a user namespace, the scheduler ignores it. */
+bool privilege_has(int capability);
+
+/* Turns the failure of thread_assign() into its real cause and the remedy. Returns `result`. */
+int privilege_explain(int result, const struct thread *thread, const struct assignment *assignment,
+		      struct error *error);
+
+/* Tries the assignment on a thread made for the purpose. Gives the kernel's RR slice, as that
+ * thread was told it. */
+int privilege_probe(const struct assignment *assignment, duration *rr_slice, struct error *error);
+
+/* Locks all memory, now and to come, after checking that the limit leaves `more` bytes. */
+int privilege_lock_memory(size_t more, struct error *error);
+
+/* Fails if this is root, and anyone at all may write the file: it says what root is to run. */
+int privilege_check_file(const char *path, struct error *error);
