@@ -1,0 +1,79 @@
+#include "daemon/measure/recent.h"
+
+#include "daemon/measure/profile.h"
+
+#define SAMPLES_MIN 8
+
+static const struct recent_job *job_at(const struct recent *recent, uint64_t back)
+{
+	if (back >= recent->count || back >= RECENT_KEPT)
+		return NULL;
+	return &recent->jobs[(recent->count - 1 - back) % RECENT_KEPT];
+}
+
+duration recent_free_from(const struct recent *recent, const struct job *job)
+{
+	const struct recent_job *other;
+
+	for (uint64_t back = 0; (other = job_at(recent, back)); back++) {
+		if (other->end <= job->release)
+			return job->release;
+		if (other->cpu == job->cpu && other->priority >= job->priority &&
+		    other->end <= job->start)
+			return other->end;
+	}
+	/* What has left the ring may have been in the way. */
+	return recent->count > RECENT_KEPT ? job->start : job->release;
+}
+
+void recent_learn(struct recent *recent, const struct job *job, duration free_from,
+		  const struct tuning *tuning)
+{
+	struct histogram *kind = free_from == job->release ? &recent->latency : &recent->switching;
+	duration wait = job->start - free_from;
+
+	profile_age(kind);
+	/* A stall counts up to the threshold, so that frequent ones still raise the budget. */
+	histogram_add(kind, tuning->quantile < 1 ? duration_min(wait, tuning->stall) : wait);
+}
+
+void recent_add(struct recent *recent, const struct job *job)
+{
+	uint64_t place = recent->count++;
+
+	/* An adopted thread's job is known to be over only some time after its end. */
+	for (; place && recent->count - place < RECENT_KEPT &&
+	       recent->jobs[(place - 1) % RECENT_KEPT].end > job->end;
+	     place--)
+		recent->jobs[place % RECENT_KEPT] = recent->jobs[(place - 1) % RECENT_KEPT];
+	recent->jobs[place % RECENT_KEPT] =
+		(struct recent_job){ job->end, (uint16_t)job->slot, (uint16_t)job->cpu,
+				     (uint8_t)job->priority };
+}
+
+void recent_describe(const struct recent *recent, struct platform *platform,
+		     const struct tuning *tuning)
+{
+	if (recent->latency.moments.count >= SAMPLES_MIN) {
+		duration longest = histogram_quantile(&recent->latency, tuning->quantile);
+
+		platform->latency_budget =
+			profile_budget(platform->latency_budget, longest, tuning);
+		distribution_clear(&platform->latency);
+		platform->latency =
+			distribution_from_histogram(&recent->latency, platform->latency_budget);
+	}
+	if (recent->switching.moments.count >= SAMPLES_MIN)
+		platform->switch_cost = profile_budget(
+			platform->switch_cost, histogram_quantile(&recent->switching, 0.5), tuning);
+}
+
+duration recent_end(const struct recent *recent, size_t slot, duration time)
+{
+	const struct recent_job *job;
+
+	for (uint64_t back = 0; (job = job_at(recent, back)); back++)
+		if (job->slot == slot && job->end <= time)
+			return job->end;
+	return 0;
+}
