@@ -26,6 +26,14 @@ subdir('common')
 subdir('tuner')
 takt = executable('takt', 'tuner/main.c', dependencies: tuner, install: true)
 
+if get_option('daemon')
+  subdir('daemon')
+  executable('taktd', 'daemon/main.c', dependencies: daemon,
+    install: true, install_dir: get_option('sbindir'))
+  executable('taktctl', 'daemon/ctl/main.c', dependencies: daemon, install: true)
+  subdir('examples')
+endif
+
 if get_option('tests')
   subdir('tests/unit')
   subdir('tests/benchmarks')

@@ -1,0 +1,150 @@
+#include "daemon/control/metrics.h"
+
+#include <stdbool.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/memory.h"
+
+struct metric {
+	const char *name; /* after "takt_"; its ending gives its type and unit */
+	const char *key, *inner_key;
+	const char *help;
+};
+
+static const struct metric system_metrics[] = {
+	{ "feasible", "feasible", NULL, "Whether the analysis proves every deadline." },
+	{ "objective_seconds", "objective", NULL,
+	  "The objective as measured under the running plan." },
+	{ "plans_total", "plan", NULL, "Plans applied." },
+	{ "trace_lost_events_total", "lost_events", NULL,
+	  "Scheduler events that found the trace buffer full." },
+	{ "stalls_total", "platform", "stalls", "Stalls of the platform on the tasks' CPUs." },
+	{ "stalled_seconds_total", "platform", "stalled_ns", "Time lost to those stalls." },
+	{ "longest_stall_seconds", "platform", "longest_stall_ns", "The longest of those stalls." },
+	{ "latency_budget_seconds", "platform", "latency_budget_ns",
+	  "The wake-up latency that the analysis assumes." },
+};
+
+static const struct metric task_metrics[] = {
+	{ "task_jobs_total", "jobs", NULL, "Jobs finished." },
+	{ "task_misses_total", "misses", NULL, "Jobs that ended after their deadline." },
+	{ "task_stall_misses_total", "stall_misses", NULL,
+	  "Those of the misses that followed a stall of the platform." },
+	{ "task_overruns_total", "overruns", NULL, "Jobs that ended after the next release." },
+	{ "task_skipped_total", "skipped", NULL, "Releases dropped after an overrun." },
+	{ "task_over_budget_total", "over_budget", NULL,
+	  "Jobs that ran longer than the analysis assumes." },
+	{ "task_lost_total", "lost", NULL, "Jobs whose measurement was lost." },
+	{ "task_demotions_total", "demotions", NULL, "Times the task was demoted as a runaway." },
+	{ "task_priority", "priority", NULL, "The real-time priority." },
+	{ "task_cpu", "cpu", NULL, "The CPU." },
+	{ "task_offset_seconds", "offset_ns", NULL, "The offset of the releases from the epoch." },
+	{ "task_period_seconds", "period_ns", NULL, "The period, or the least gap." },
+	{ "task_deadline_seconds", "deadline_ns", NULL, "The deadline, from the nominal release." },
+	{ "task_bound_seconds", "bound_ns", NULL,
+	  "The bound on the response time, where there is one." },
+	{ "task_budget_seconds", "budget_ns", NULL,
+	  "The execution time that the analysis assumes." },
+};
+
+static const struct metric task_statistics[] = {
+	{ "task_response_seconds", "response_ns", NULL,
+	  "From the nominal release to the end of a job." },
+	{ "task_exec_seconds", "exec_ns", NULL, "CPU time of a job." },
+	{ "task_latency_seconds", "latency_ns", NULL,
+	  "From the nominal release to the start of a job." },
+};
+
+static void print_heading(FILE *out, const struct metric *metric)
+{
+	fprintf(out, "# HELP takt_%s %s\n# TYPE takt_%s %s\n", metric->name, metric->help,
+		metric->name, strstr(metric->name, "_total") ? "counter" : "gauge");
+}
+
+static void print_label(FILE *out, char opening, const char *label, const char *value)
+{
+	fprintf(out, "%c%s=\"", opening, label);
+	for (; *value; value++)
+		fprintf(out, *value == '"' || *value == '\\' ? "\\%c" : "%c", *value);
+	fputc('"', out);
+}
+
+static const char *text_of(const json_t *object, const char *key)
+{
+	const char *text = json_string_value(json_object_get(object, key));
+
+	return text ? text : "";
+}
+
+static void print_sample(FILE *out, const struct metric *metric, const json_t *task,
+			 const char *statistic, const json_t *value)
+{
+	if (!json_is_number(value) && !json_is_boolean(value))
+		return;
+	fprintf(out, "takt_%s", metric->name);
+	if (task)
+		print_label(out, '{', "task", text_of(task, "name"));
+	if (statistic)
+		print_label(out, ',', "statistic", statistic);
+
+	double number = json_is_true(value) ? 1 : json_number_value(value);
+
+	fprintf(out, "%s %.15g\n", task ? "}" : "",
+		strstr(metric->name, "_seconds") ? number / 1e9 : number);
+}
+
+static void print_states(FILE *out, const json_t *status, const json_t *tasks)
+{
+	static const struct metric info = { "info", NULL, NULL,
+					    "The daemon's version, tracer and state." };
+	static const struct metric running = {
+		"task_running", NULL, NULL,
+		"Whether the task has a thread that is scheduled as planned."
+	};
+	json_t *task;
+	size_t i;
+
+	print_heading(out, &info);
+	fprintf(out, "takt_info{version=\"%s\",tracer=\"%s\",state=\"%s\"} 1\n", TAKT_VERSION,
+		text_of(status, "tracer"), text_of(status, "state"));
+	print_heading(out, &running);
+	json_array_foreach(tasks, i, task)
+		print_sample(out, &running, task, NULL,
+			     json_boolean(!strcmp(text_of(task, "state"), "running")));
+}
+
+char *metrics_format(const json_t *status)
+{
+	const json_t *tasks = json_object_get(status, "tasks");
+	json_t *task, *value;
+	const char *statistic;
+	size_t size, i;
+	char *text;
+	FILE *out = memory_check(open_memstream(&text, &size));
+
+	print_states(out, status, tasks);
+	for (const struct metric *metric = system_metrics;
+	     metric < system_metrics + LENGTH(system_metrics); metric++) {
+		value = json_object_get(status, metric->key);
+		print_heading(out, metric);
+		print_sample(out, metric, NULL, NULL,
+			     metric->inner_key ? json_object_get(value, metric->inner_key) : value);
+	}
+	for (const struct metric *metric = task_metrics;
+	     metric < task_metrics + LENGTH(task_metrics); metric++) {
+		print_heading(out, metric);
+		json_array_foreach(tasks, i, task)
+			print_sample(out, metric, task, NULL, json_object_get(task, metric->key));
+	}
+	for (const struct metric *metric = task_statistics;
+	     metric < task_statistics + LENGTH(task_statistics); metric++) {
+		print_heading(out, metric);
+		json_array_foreach(tasks, i,
+				   task) if (json_integer_value(json_object_get(task, "jobs")))
+			json_object_foreach(json_object_get(task, metric->key), statistic, value)
+				print_sample(out, metric, task, statistic, value);
+	}
+	fclose(out);
+	return text;
+}

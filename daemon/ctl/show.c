@@ -1,0 +1,351 @@
+#include "daemon/ctl/show.h"
+
+#include <stdbool.h>
+#include <string.h>
+
+#include "common/duration.h"
+#include "common/memory.h"
+#include "common/table.h"
+
+const char *reply_text(const json_t *object, const char *key)
+{
+	const char *text = json_string_value(json_object_get(object, key));
+
+	return text ? text : "";
+}
+
+json_int_t reply_number(const json_t *object, const char *key)
+{
+	const json_t *value = json_object_get(object, key);
+
+	return json_is_real(value) ? duration_scale(1, json_real_value(value))
+				   : json_integer_value(value);
+}
+
+static struct duration_text brief(const json_t *object, const char *key)
+{
+	return duration_brief(reply_number(object, key));
+}
+
+/* A name of the protocol, as words. */
+static struct duration_text words(const char *name)
+{
+	struct duration_text out;
+
+	snprintf(out.text, sizeof(out.text), "%s", name);
+	for (char *at = out.text; (at = strchr(at, '_'));)
+		*at = ' ';
+	return out;
+}
+
+static void add_plan(struct table *table, const json_t *task)
+{
+	const json_t *bound = json_object_get(task, "bound_ns");
+	bool late = reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
+
+	table_value(table, json_object_get(task, "name"));
+	table_value(table, json_object_get(task, "cpu"));
+	table_cell(table, "%s %" JSON_INTEGER_FORMAT, reply_text(task, "policy"),
+		   reply_number(task, "priority"));
+	table_time(table, json_object_get(task, "period_ns"));
+	table_time(table, json_object_get(task, "offset_ns"));
+	table_time(table, json_object_get(task, "deadline_ns"));
+	table_cell(table, "%s%s", late ? "!" : "",
+		   json_is_integer(bound) ? brief(task, "bound_ns").text : "-");
+	if (json_is_integer(json_object_get(task, "budget_ns")))
+		table_cell(table, "%s%s", brief(task, "budget_ns").text,
+			   strcmp(reply_text(task, "budget_from"), "measured") ? " " : "*");
+	else
+		table_cell(table, "- ");
+}
+
+#define PLAN_HEADINGS "TASK\tCPU\t<PRIO\tPERIOD\tOFFSET\tDEADLINE\tBOUND\tBUDGET "
+
+static void show_legend(FILE *out, const json_t *tasks)
+{
+	bool measured = false, late = false;
+	json_t *task;
+	size_t i;
+
+	json_array_foreach(tasks, i, task)
+	{
+		measured |= !strcmp(reply_text(task, "budget_from"), "measured");
+		late |= reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
+	}
+	if (measured)
+		fputs("* from measurements: evidence, not proof\n", out);
+	if (late)
+		fputs("! beyond the deadline\n", out);
+}
+
+static void add_measurements(struct table *table, const json_t *task)
+{
+	static const char *const cells[][2] = {
+		{ "exec_ns", "p50" },
+		{ "response_ns", "p50" },
+		{ "response_ns", "max" },
+		{ "response_ns", "stddev" },
+	};
+
+	for (size_t i = 0; i < LENGTH(cells); i++)
+		table_time(table, reply_number(task, "jobs")
+					  ? json_object_get(json_object_get(task, cells[i][0]),
+							    cells[i][1])
+					  : NULL);
+	table_value(table, json_object_get(task, "jobs"));
+	table_value(table, json_object_get(task, "over_budget"));
+	table_value(table, json_object_get(task, "misses"));
+}
+
+static void note(FILE *out, const json_t *task, bool *begun, const char *text, json_int_t count)
+{
+	if (!count)
+		return;
+	fprintf(out, *begun ? "; " : "%s: ", reply_text(task, "name"));
+	if (count > 0)
+		fprintf(out, "%s %" JSON_INTEGER_FORMAT, text, count);
+	else
+		fputs(text, out);
+	*begun = true;
+}
+
+static void show_notes(FILE *out, const json_t *task)
+{
+	enum {
+		TEXT_ONLY = -1
+	};
+	static const char *const states[][2] = {
+		{ "waiting", "waiting for its thread" },
+		{ "demoted", "runaway, at normal priority until it sleeps" },
+		{ "observed", "observed only" },
+	};
+	const json_t *program = json_object_get(task, "program");
+	const char *state = reply_text(task, "state");
+	bool begun = false;
+
+	for (size_t i = 0; i < LENGTH(states); i++)
+		note(out, task, &begun, states[i][1], strcmp(state, states[i][0]) ? 0 : TEXT_ONLY);
+	note(out, task, &begun, reply_text(task, "trouble"),
+	     *reply_text(task, "trouble") ? TEXT_ONLY : 0);
+	note(out, task, &begun, "not yet in the analysis",
+	     reply_number(task, "tid") &&
+			     !(reply_number(task, "period_ns") && reply_number(task, "budget_ns"))
+		     ? TEXT_ONLY
+		     : 0);
+	note(out, task, &begun, "misses after a stall", reply_number(task, "stall_misses"));
+	note(out, task, &begun, "overruns", reply_number(task, "overruns"));
+	note(out, task, &begun, "releases skipped", reply_number(task, "skipped"));
+	note(out, task, &begun, "jobs not measured", reply_number(task, "lost"));
+	note(out, task, &begun, "demotions", reply_number(task, "demotions"));
+	note(out, task, &begun, "restarts", reply_number(program, "restarts"));
+	if (*reply_text(program, "last_end"))
+		fprintf(out, "%sits program last %s", begun ? "; " : "",
+			reply_text(program, "last_end"));
+	if (begun)
+		fputc('\n', out);
+}
+
+static void show_platform(FILE *out, const json_t *status)
+{
+	const json_t *platform = json_object_get(status, "platform");
+	json_t *thread;
+	size_t i;
+
+	fprintf(out, "Platform: wake-up budget %s, switch %s, %" JSON_INTEGER_FORMAT " stalls",
+		brief(platform, "latency_budget_ns").text, brief(platform, "switch_cost_ns").text,
+		reply_number(platform, "stalls"));
+	if (reply_number(platform, "stalls"))
+		fprintf(out, " (the longest %s)", brief(platform, "longest_stall_ns").text);
+	fputs(json_is_true(json_object_get(platform, "throttled"))
+		      ? "; the load can reach the kernel's real-time limit\n"
+		      : "\n",
+	      out);
+	json_array_foreach(json_object_get(platform, "foreign"), i, thread)
+		fprintf(out,
+			"Foreign thread: %s, priority %" JSON_INTEGER_FORMAT
+			" on CPU %" JSON_INTEGER_FORMAT ", up to %s in %s\n",
+			reply_text(thread, "name"), reply_number(thread, "priority"),
+			reply_number(thread, "cpu"), brief(thread, "busy_ns").text,
+			brief(thread, "window_ns").text);
+	if (*reply_text(status, "tracer_trouble"))
+		fprintf(out, "Tracer: clock, as %s\n", reply_text(status, "tracer_trouble"));
+	else
+		fprintf(out, "Tracer: %s, %" JSON_INTEGER_FORMAT " events lost\n",
+			reply_text(status, "tracer"), reply_number(status, "lost_events"));
+}
+
+void show_status(FILE *out, const json_t *status)
+{
+	struct table *table =
+		table_new(PLAN_HEADINGS "\tEXEC\tRESP\tWORST\tJITTER\tJOBS\tOVER\tMISSED");
+	const json_t *tasks = json_object_get(status, "tasks");
+	json_t *task;
+	size_t i;
+
+	fprintf(out, "Plan %" JSON_INTEGER_FORMAT ", %s: %s.", reply_number(status, "plan"),
+		words(reply_text(status, "state")).text,
+		json_is_true(json_object_get(status, "feasible")) ? "every deadline is proven"
+								  : "NOT every deadline is proven");
+	if (json_is_number(json_object_get(status, "objective")))
+		fprintf(out, " Objective %s.", brief(status, "objective").text);
+	fprintf(out, " Measured for %s.\n\n", brief(status, "measured_ns").text);
+	json_array_foreach(tasks, i, task)
+	{
+		add_plan(table, task);
+		add_measurements(table, task);
+	}
+	table_finish(table, out);
+	show_legend(out, tasks);
+	fputc('\n', out);
+	json_array_foreach(tasks, i, task) show_notes(out, task);
+	show_platform(out, status);
+}
+
+static void add_former(struct table *table, const json_t *changes, const char *name)
+{
+	json_t *change;
+	size_t i;
+
+	json_array_foreach(changes, i, change)
+	{
+		const json_t *from = json_object_get(change, "from");
+
+		if (strcmp(reply_text(change, "name"), name) != 0)
+			continue;
+		table_cell(table, "%s %" JSON_INTEGER_FORMAT ", offset %s",
+			   reply_text(from, "policy"), reply_number(from, "priority"),
+			   brief(from, "offset_ns").text);
+		return;
+	}
+	table_cell(table, "%s", "");
+}
+
+void show_outcome(FILE *out, const json_t *outcome)
+{
+	const json_t *changes = json_object_get(outcome, "changes"),
+		     *tasks = json_object_get(outcome, "tasks");
+	const char *result = reply_text(outcome, "outcome");
+	json_t *task;
+	size_t i;
+
+	if (!strcmp(result, "advised") || !strcmp(result, "refused"))
+		fprintf(out,
+			"%s: ", *result == 'a' ? "Found a plan, and did not apply it" : "Refused");
+	else
+		fprintf(out, "%s plan %" JSON_INTEGER_FORMAT ": ",
+			*result == 'k'   ? "Kept"
+			: *result == 'r' ? "Rolled back, as"
+					 : "Applied",
+			reply_number(outcome, "plan"));
+	fprintf(out, "%s.\n", reply_text(outcome, "reason"));
+	if (!json_array_size(changes))
+		return;
+
+	struct table *table = table_new(PLAN_HEADINGS "\t<BEFORE");
+
+	json_array_foreach(tasks, i, task)
+	{
+		add_plan(table, task);
+		add_former(table, changes, reply_text(task, "name"));
+	}
+	fputc('\n', out);
+	table_finish(table, out);
+	show_legend(out, tasks);
+}
+
+static void add_wall_time(struct table *table, json_int_t time, bool with_date)
+{
+	time_t seconds = time / SECOND;
+	char text[32] = "?";
+	struct tm local;
+
+	if (localtime_r(&seconds, &local))
+		strftime(text, sizeof(text), with_date ? "%F %T" : "%T", &local);
+	if (with_date)
+		table_cell(table, "%s", text);
+	else
+		table_cell(table, "%s.%03d", text, (int)(time % SECOND / MILLISECOND));
+}
+
+void show_history(FILE *out, const json_t *reply)
+{
+	const json_t *history = json_object_get(reply, "history");
+	json_t *entry;
+	size_t i;
+
+	if (!json_array_size(history)) {
+		fputs("Nothing has been decided yet.\n", out);
+		return;
+	}
+
+	struct table *table = table_new("TIME\t<TRIGGER\t<OUTCOME\tPLAN\t<REASON");
+
+	json_array_foreach(history, i, entry)
+	{
+		add_wall_time(table, reply_number(entry, "time_ns"), true);
+		table_cell(table, "%s", words(reply_text(entry, "trigger")).text);
+		table_cell(table, "%s", words(reply_text(entry, "outcome")).text);
+		table_value(table, json_object_get(entry, "plan"));
+		table_value(table, json_object_get(entry, "reason"));
+	}
+	table_finish(table, out);
+}
+
+static void add_preemptors(struct table *table, const json_t *miss)
+{
+	char text[400] = "preempted by";
+	json_t *culprit;
+	size_t i;
+
+	json_array_foreach(json_object_get(miss, "preempted_by"), i, culprit)
+		snprintf(text + strlen(text), sizeof(text) - strlen(text), "%s %s%s for %s",
+			 i ? "," : "", reply_text(culprit, "name"),
+			 json_is_true(json_object_get(culprit, "task")) ? "" : " (no task)",
+			 brief(culprit, "time_ns").text);
+	table_cell(table, "%s", text);
+}
+
+static void add_cause(struct table *table, const json_t *miss)
+{
+	static const char *const causes[][3] = {
+		{ "overrun", "its own overrun: it ran for", "exec_ns" },
+		{ "late_wakeup", "a late wake-up, by", "wakeup_ns" },
+		{ "backlog", "its earlier jobs held it up for", "backlog_ns" },
+		{ "suspended", "it slept inside the job for", "suspended_ns" },
+		{ "stall", "the platform stalled for at least", "stall_ns" },
+	};
+
+	for (size_t i = 0; i < LENGTH(causes); i++) {
+		if (!strcmp(reply_text(miss, "cause"), causes[i][0])) {
+			table_cell(table, "%s %s", causes[i][1],
+				   reply_number(miss, causes[i][2]) ? brief(miss, causes[i][2]).text
+								    : "an unknown time");
+			return;
+		}
+	}
+	add_preemptors(table, miss);
+}
+
+void show_misses(FILE *out, const json_t *reply)
+{
+	const json_t *misses = json_object_get(reply, "misses");
+	json_t *miss;
+	size_t i;
+
+	if (!json_array_size(misses)) {
+		fputs("No deadline has been missed.\n", out);
+		return;
+	}
+
+	struct table *table = table_new("RELEASED\t<TASK\tDEADLINE\tRESPONSE\t<CAUSE");
+
+	json_array_foreach(misses, i, miss)
+	{
+		add_wall_time(table, reply_number(miss, "time_ns"), false);
+		table_value(table, json_object_get(miss, "task"));
+		table_time(table, json_object_get(miss, "deadline_ns"));
+		table_time(table, json_object_get(miss, "response_ns"));
+		add_cause(table, miss);
+	}
+	table_finish(table, out);
+}

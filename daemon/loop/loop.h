@@ -1,0 +1,54 @@
+/*
+ * The tuning loop: search, gate, change, probation. Everything that changes the plan goes through
+ * it, one request at a time and in order. For the main thread.
+ */
+#pragma once
+
+#include "daemon/loop/store.h"
+
+enum request_kind {
+	REQUEST_TUNE,
+	REQUEST_APPLY,
+	REQUEST_ROLLBACK,
+	REQUEST_RELOAD,
+};
+
+/* `outcome` is a history entry with the plan's "tasks" added. Borrowed. */
+typedef void request_done(json_t *outcome, void *context);
+
+struct request {
+	enum request_kind kind;
+	bool dry_run;       /* tune: only advise */
+	duration time;      /* tune: 0 for the file's */
+	json_t *tasks;      /* apply: as view_overlay() takes them; borrowed */
+	bool force;         /* apply, reload: even if it is not proven */
+	request_done *done; /* may be NULL */
+	void *context;
+};
+
+struct loop;
+
+/* Takes the store. `path` is the file to reload, and `tuner` the program; both are borrowed. */
+struct loop *loop_new(struct system *system, struct store store, const char *path,
+		      const char *tuner);
+
+/* Ends what is under way, and saves the state. */
+void loop_free(struct loop *loop);
+
+/* `done` is called once, and may be called before this returns. */
+void loop_submit(struct loop *loop, const struct request *request);
+
+/* Call it after each collection of jobs. */
+void loop_advance(struct loop *loop);
+
+/* Brings the model up to date, unless a decision rests on it as it is. */
+void loop_refresh(struct loop *loop);
+
+/* Whether tasks may come and go, and their threads be touched, just now. */
+bool loop_at_rest(const struct loop *loop);
+
+/* "warming_up", "steady", "searching", "changing" or "probation". */
+const char *loop_state(const struct loop *loop);
+
+/* Borrowed; oldest first. */
+json_t *loop_history(const struct loop *loop);

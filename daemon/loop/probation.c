@@ -1,0 +1,54 @@
+#include "daemon/loop/probation.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+#include "common/duration.h"
+
+/* One or two misses among many jobs may be a stall that delayed no timer. */
+#define MISSES_BEYOND_DOUBT 3
+#define JOBS_A_DOUBTFUL_MISS 100
+#define CLEARLY 1.25
+
+static bool misses_more(const struct record *old, const struct record *new, bool over)
+{
+	double expected =
+		old->jobs ? (double)old->misses * (double)new->jobs / (double)old->jobs : 0;
+
+	if (old->misses && !over)
+		return false;
+	if (new->misses < MISSES_BEYOND_DOUBT &&
+	    (!over || new->misses *JOBS_A_DOUBTFUL_MISS < new->jobs))
+		return false;
+	return (double)new->misses > CLEARLY *expected + 3 * sqrt(expected);
+}
+
+static struct duration_text brief(double objective)
+{
+	return duration_brief(duration_scale(1, objective));
+}
+
+bool probation_failed(const struct record *old, const struct record *new, double predicted,
+		      bool over, char *reason, size_t size)
+{
+	if (misses_more(old, new, over)) {
+		snprintf(reason, size,
+			 "%" PRIu64 " of %" PRIu64
+			 " jobs missed their deadlines, with no stall to blame",
+			 new->misses, new->jobs);
+		return true;
+	}
+	if (isnan(new->objective) || isnan(old->objective) || isnan(predicted)) {
+		snprintf(reason, size,
+			 "%" PRIu64 " of %" PRIu64 " jobs missed their deadlines, stalls aside",
+			 new->misses, new->jobs);
+		return false;
+	}
+	snprintf(reason, size, "the objective measures %s; it was %s, and %s was predicted",
+		 brief(new->objective).text, brief(old->objective).text, brief(predicted).text);
+	/* A plan may be chosen for its proof at a known cost, and one that ends misses has earned
+	 * its place. */
+	return over && new->objective > CLEARLY *fmax(old->objective, predicted) &&
+	       new->misses >= old->misses;
+}

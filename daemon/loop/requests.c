@@ -1,0 +1,381 @@
+#include <math.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "daemon/loop/internal.h"
+#include "daemon/tasks/collect.h"
+#include "daemon/tasks/guard.h"
+
+static void refuse(struct loop *loop, enum outcome outcome, const char *reason)
+{
+	loop_finish(loop, outcome, reason, NULL, NULL);
+}
+
+/* Takes the plan. */
+static void change_to(struct loop *loop, struct plan *plan)
+{
+	struct order *order = loop->current;
+	struct error error;
+
+	order->plan = plan;
+	if (changeover_start(loop->system, plan, &order->changeover, &error) < 0)
+		refuse(loop, OUTCOME_FAILED, error.text);
+}
+
+/* The tuner's plan covers only the tasks that could be analysed. */
+static void widen(const struct view *view, const struct plan *found, const struct model *model,
+		  struct plan *plan)
+{
+	json_t *list = view_list_plan(view->model, found);
+	struct error unused;
+
+	view_overlay(model, plan, list, &unused);
+	json_decref(list);
+}
+
+static void settle(struct loop *loop, bool feasible)
+{
+	struct system *system = loop->system;
+
+	trigger_settle(&loop->trigger, system, feasible);
+	loop->store.tuned = true;
+	for (size_t i = 0; i < system->model->task_count; i++)
+		profile_mark(&system->runners[i]->tally.profile);
+}
+
+/* Tune */
+
+static void tuning_failed(struct loop *loop, const char *reason)
+{
+	trigger_rest(&loop->trigger, true, clock_now());
+	refuse(loop, OUTCOME_FAILED, reason);
+}
+
+static void on_tuned(const struct finding *finding, void *context)
+{
+	struct loop *loop = context;
+	struct order *order = loop->current;
+	struct system *system = loop->system;
+
+	order->search = NULL;
+	if (!finding->plan || order->shape != system->shape) {
+		tuning_failed(loop, finding->plan ? "tasks came or went during the search"
+						  : finding->trouble);
+		return;
+	}
+	order->forecast = finding->forecast;
+	order->verdict = gate_tuned(&order->view, finding->plan, &finding->forecast);
+	if (!order->request.dry_run) {
+		settle(loop, order->verdict.feasible && system->model->tuning.apply);
+		/* A drift during the search has not been answered by it. */
+		loop->trigger.drifts = order->drifts;
+		loop->trigger.not_before = clock_now() + duration_max(loop->trigger.pause, SECOND);
+	}
+	if (!order->verdict.pass) {
+		refuse(loop, OUTCOME_KEPT, order->verdict.reason);
+		return;
+	}
+
+	struct plan *plan = plan_copy(system->plan);
+
+	widen(&order->view, finding->plan, system->model, plan);
+	if (!order->request.dry_run && system->model->tuning.apply) {
+		change_to(loop, plan);
+		return;
+	}
+	loop_finish(loop, OUTCOME_ADVISED, order->verdict.reason,
+		    history_changes(system->model, system->plan, plan), plan);
+	free(plan);
+}
+
+static int search(struct loop *loop, search_done *done, struct error *error)
+{
+	struct order *order = loop->current;
+	duration time = order->request.time ? order->request.time : order->view.model->tuning.time;
+
+	order->shape = loop->system->shape;
+	order->drifts = loop->system->drifts;
+	return search_start(loop->system->event, loop->tuner, &order->view, time, done, loop,
+			    &order->search, error);
+}
+
+static void begin_tune(struct loop *loop)
+{
+	struct error error;
+
+	loop->current->view = view_new(loop->system->model, loop->system->plan);
+	if (!loop->current->view.model->task_count)
+		refuse(loop, OUTCOME_REFUSED, "no task has been measured yet");
+	else if (search(loop, on_tuned, &error) < 0)
+		tuning_failed(loop, error.text);
+}
+
+/* Apply and roll back */
+
+static int check_asked(const struct system *system, const json_t *tasks, struct plan *plan,
+		       struct error *error)
+{
+	const struct model *model = system->model;
+
+	for (size_t i = 0; i < json_array_size(tasks); i++) {
+		const char *name =
+			json_string_value(json_object_get(json_array_get(tasks, i), "name"));
+
+		if (!name || model_find(model, name) < 0)
+			return error_set(error, EINVAL,
+					 "no task \"%s\" runs here; tasks are added by a reload",
+					 name ? name : "");
+	}
+	if (view_overlay(model, plan, tasks, error) < 0)
+		return -EINVAL;
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		unsigned broken = assignment_difference(&system->plan->tasks[i], &plan->tasks[i]) &
+				  task->fixed;
+
+		if (broken)
+			return error_set(
+				error, EPERM,
+				"the %s of \"%s\" is fixed; change the daemon's file, and reload",
+				part_name(broken & -broken), task->name);
+		if (!CPU_ISSET(plan->tasks[i].cpu, &model->cpus))
+			return error_set(error, EPERM,
+					 "CPU %d, for \"%s\", is not one of the daemon's `cpus`",
+					 plan->tasks[i].cpu, task->name);
+	}
+	return 0;
+}
+
+static struct verdict judge_asked(const struct system *system, const struct model *model,
+				  const struct plan *plan)
+{
+	struct view running = view_new(system->model, system->plan), asked = view_new(model, plan);
+	struct verdict verdict = gate_asked(&running, &asked);
+
+	view_clear(&running);
+	view_clear(&asked);
+	return verdict;
+}
+
+static void begin_apply(struct loop *loop)
+{
+	struct order *order = loop->current;
+	const struct system *system = loop->system;
+	struct plan *plan = order->plan = plan_copy(system->plan);
+	struct error error;
+	int result = check_asked(system, order->request.tasks, plan, &error);
+
+	if (result < 0) {
+		refuse(loop, result == -EINVAL ? OUTCOME_INVALID : OUTCOME_REFUSED, error.text);
+		return;
+	}
+	order->verdict = judge_asked(system, system->model, plan);
+	if (!system->model->tuning.apply)
+		refuse(loop, OUTCOME_REFUSED, "the daemon's file says apply = false");
+	else if (plan_equal(plan, system->plan))
+		refuse(loop, OUTCOME_KEPT, "that plan runs already");
+	else if (!order->verdict.pass && !order->request.force)
+		loop_finish(loop, OUTCOME_REFUSED, order->verdict.reason,
+			    history_changes(system->model, system->plan, plan), plan);
+	else
+		change_to(loop, plan);
+}
+
+static void begin_rollback(struct loop *loop)
+{
+	struct order *order = loop->current;
+	const struct system *system = loop->system;
+	struct plan *plan = order->plan = plan_copy(system->plan);
+	struct error error;
+
+	if (!loop->store.previous ||
+	    view_overlay(system->model, plan, loop->store.previous, &error) < 0) {
+		refuse(loop, OUTCOME_REFUSED, "there is no earlier plan to go back to");
+		return;
+	}
+	if (!order->unasked)
+		order->verdict = judge_asked(system, system->model, plan);
+	change_to(loop, plan);
+}
+
+/* Reload */
+
+/* A task whose cost is unknown cannot be admitted above others, whose bounds would be void. */
+static int check_unknown_costs(const struct revision *revision, struct error *error)
+{
+	const struct model *model = revision->model;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		const struct assignment *own = &revision->plan->tasks[i];
+
+		for (size_t k = 0; revision->fresh[i] && task->work.kind != WORK_ADOPT &&
+				   !task_timed(task) && k < model->task_count;
+		     k++) {
+			const struct assignment *other = &revision->plan->tasks[k];
+
+			if (!revision->fresh[k] && other->cpu == own->cpu &&
+			    other->priority <= own->priority)
+				return error_set(
+					error, EPERM,
+					"%s:%d: task \"%s\" could delay \"%s\" by an unknown time; write a wcet for it, or a priority below all others",
+					model->path, task->line, task->name, model->tasks[k].name);
+		}
+	}
+	return 0;
+}
+
+static void admit(struct loop *loop)
+{
+	struct system *system = loop->system;
+	struct revision *revision = loop->current->revision;
+	struct error error;
+
+	if (!loop->current->request.force && check_unknown_costs(revision, &error) < 0)
+		refuse(loop, OUTCOME_REFUSED, error.text);
+	else if (revision_open(system, revision, &error) < 0)
+		refuse(loop, OUTCOME_INVALID, error.text);
+	else if (revision_probe(system, revision, &error) < 0 ||
+		 revision_prepare(revision, &error) < 0)
+		refuse(loop, OUTCOME_FAILED, error.text);
+	else
+		change_to(loop, revision_plan_for_survivors(system, revision));
+}
+
+static void on_searched_for_room(const struct finding *finding, void *context)
+{
+	struct loop *loop = context;
+	struct order *order = loop->current;
+	struct revision *revision = order->revision;
+	struct error error;
+
+	order->search = NULL;
+	if (finding->plan &&
+	    !plan_check_change(order->view.model, order->view.plan, finding->plan, &error)) {
+		widen(&order->view, finding->plan, revision->model, revision->plan);
+		order->verdict = judge_asked(loop->system, revision->model, revision->plan);
+	}
+	if (order->verdict.pass)
+		admit(loop);
+	else
+		refuse(loop, OUTCOME_REFUSED, order->verdict.reason);
+}
+
+static void begin_reload(struct loop *loop)
+{
+	struct order *order = loop->current;
+	struct error error;
+	int result = revision_read(loop->system, loop->path, &order->revision, &error);
+
+	if (result < 0) {
+		refuse(loop, result == -EINVAL ? OUTCOME_INVALID : OUTCOME_FAILED, error.text);
+		return;
+	}
+
+	const struct model *model = order->revision->model;
+
+	order->verdict = judge_asked(loop->system, model, order->revision->plan);
+	if (order->verdict.pass || order->request.force) {
+		admit(loop);
+		return;
+	}
+	/* Other priorities may make room, where the file lets the daemon choose them unasked. The
+	 * offsets do not enter the analysis, so they stay. */
+	order->view = view_new(model, order->revision->plan);
+	for (size_t i = 0; i < order->view.model->task_count; i++)
+		order->view.model->tasks[i].fixed |= PART_OFFSET;
+	if (!model->tuning.automatic || !model->tuning.apply ||
+	    search(loop, on_searched_for_room, &error) < 0)
+		refuse(loop, OUTCOME_REFUSED, order->verdict.reason);
+}
+
+void request_begin(struct loop *loop)
+{
+	static void (*const begin[])(struct loop *) = {
+		[REQUEST_TUNE] = begin_tune,
+		[REQUEST_APPLY] = begin_apply,
+		[REQUEST_ROLLBACK] = begin_rollback,
+		[REQUEST_RELOAD] = begin_reload,
+	};
+
+	begin[loop->current->request.kind](loop);
+}
+
+/* The kernel has the new priorities; the rest follows. */
+
+static void commit_plan(struct loop *loop)
+{
+	struct order *order = loop->current;
+	struct system *system = loop->system;
+	bool rollback = order->request.kind == REQUEST_ROLLBACK;
+
+	trial_close(loop);
+	json_decref(loop->store.previous);
+	/* A plan that has failed its probation is none to go back to. */
+	loop->store.previous =
+		rollback && order->unasked ? NULL : view_list_plan(system->model, system->plan);
+	memcpy(system->plan->tasks, order->plan->tasks,
+	       system->plan->count * sizeof(*system->plan->tasks));
+	for (size_t i = 0; i < system->model->task_count; i++)
+		system->runners[i]->planned |= task_timed(&system->model->tasks[i]);
+	system->plans++;
+	system_configure(system);
+	if (order->request.kind != REQUEST_TUNE && !order->unasked)
+		settle(loop, false);
+	if (rollback)
+		loop->trigger.feasible = false;
+	trial_open(loop, !rollback && !order->request.force, order->forecast.after);
+}
+
+static void commit_revision(struct loop *loop)
+{
+	struct order *order = loop->current;
+	struct system *system = loop->system;
+	json_t *before = view_list_plan(system->model, system->plan), *after;
+
+	revision_commit(system, order->revision);
+	order->revision = NULL;
+	after = view_list_plan(system->model, system->plan);
+	if (!json_equal(before, after)) {
+		system->plans++;
+		json_decref(loop->store.previous);
+		loop->store.previous = NULL;
+		trial_open(loop, false, NAN);
+	}
+	json_decref(before);
+	json_decref(after);
+}
+
+void request_advance(struct loop *loop)
+{
+	struct order *order = loop->current;
+	struct system *system = loop->system;
+	struct error error;
+	bool at_idle;
+	int result =
+		order->changeover ? changeover_poll(order->changeover, &at_idle, &error) : -EAGAIN;
+
+	if (result == -EAGAIN)
+		return;
+	order->changeover = NULL;
+	if (result < 0) {
+		error_format(&error, "nothing has changed: %s", error.text);
+		tuning_failed(loop, error.text);
+		return;
+	}
+
+	json_t *changes = history_changes(system->model, system->plan, order->plan);
+
+	collect_jobs(system);
+	if (order->revision)
+		commit_revision(loop);
+	else
+		commit_plan(loop);
+	/* For threads that came while the change was under way. */
+	guard_plan(system);
+	error_format(&error, "%s%s", order->verdict.reason,
+		     at_idle ? "" : " (a CPU was never idle, so it was changed while busy)");
+	loop_finish(loop,
+		    order->request.kind == REQUEST_ROLLBACK ? OUTCOME_ROLLED_BACK : OUTCOME_APPLIED,
+		    error.text, changes, NULL);
+}

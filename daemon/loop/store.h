@@ -1,0 +1,18 @@
+/* What survives a restart: the plan, the profiles and the history, in state.json. */
+#pragma once
+
+#include "daemon/tasks/revision.h"
+
+struct store {
+	json_t *history;
+	json_t *previous; /* the plan to roll back to, as view_list_plan() gives it; or NULL */
+	bool tuned;       /* a tuning or the operator has decided on the plan */
+	bool on_probation;
+};
+
+/* Takes the history in any case. The plan and the profiles go into the revision only if they were
+ * saved for the same file; true then. */
+bool store_load(struct store *store, struct system *system, struct revision *revision);
+
+int store_save(const struct store *store, const struct system *system, struct error *error);
+void store_clear(struct store *store);
