@@ -6,6 +6,9 @@ every_key = declare_dependency(compile_args: '-DEVERY_KEY_PATH="@0@"'.format(
   meson.project_source_root() / 'tests/fuzz/seeds/file/every-key.conf'))
 subdir('common')
 subdir('file')
+if get_option('daemon')
+  subdir('daemon')
+endif
 
 foreach name, test : unit_tests
   test(name, executable('test-' + name, test[0], dependencies: [cmocka, test[1]]), timeout: 300)
