@@ -1,6 +1,7 @@
 #include "common/plan.h"
 
 #include <errno.h>
+#include <string.h>
 
 #include "common/cpulist.h"
 #include "common/memory.h"
@@ -21,6 +22,11 @@ struct plan *plan_new(size_t count)
 struct plan *plan_copy(const struct plan *plan)
 {
 	return memory_copy(plan, 1, plan_size(plan->count));
+}
+
+void plan_assign(struct plan *to, const struct plan *from)
+{
+	memmove(to, from, plan_size(from->count));
 }
 
 unsigned assignment_difference(const struct assignment *a, const struct assignment *b)

@@ -25,6 +25,9 @@ struct plan *plan_new(size_t count);
 struct plan *plan_copy(const struct plan *plan);
 bool plan_equal(const struct plan *a, const struct plan *b);
 
+/* Overwrites a plan with another for the same model. */
+void plan_assign(struct plan *to, const struct plan *from);
+
 /* The CPUs that have a task. */
 cpu_set_t plan_cpus(const struct plan *plan);
 

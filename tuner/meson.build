@@ -42,6 +42,7 @@ tuner_sources = files(
   'simulation/objective.c',
   'simulation/scenario.c',
   'simulation/simulator.c',
+  'simulation/trace.c',
   'simulation/window.c',
   'verbs/answer.c',
   'verbs/import.c',
@@ -53,5 +54,5 @@ subdir('report')
 
 tuner = declare_dependency(
   link_with: static_library('tuner', tuner_sources,
-    link_whole: kernels, dependencies: [common, threads]),
+    c_args: '-fno-math-errno', link_whole: kernels, dependencies: [common, threads]),
   dependencies: [common, threads])

@@ -1,8 +1,7 @@
 /*
  * A judge scores plans for one thread of a search: whether they are feasible, and what they cost in
- * the present scenario. It holds one plan as the incumbent, which makes its neighbours cheap: their
- * releases are patched from the incumbent's, and a neighbour that falls clearly behind early in the
- * window is dropped there.
+ * the present scenario. It holds one plan as the incumbent, which makes its neighbours cheap (see
+ * trace.h), and drops a neighbour that falls clearly behind early in the window.
  *
  * A cost is the objective in nanoseconds, with a slight surcharge on shared levels.
  */
@@ -26,8 +25,8 @@ double judge_lateness(struct judge *judge, const struct plan *plan);
 bool judge_admits(struct judge *judge, const struct plan *from, const struct plan *plan,
 		  double *lateness);
 
-/* Takes over a scenario, and forgets the incumbent. */
-void judge_use(struct judge *judge, struct scenario *scenario);
+/* Draws a new scenario, and forgets the incumbent. */
+void judge_draw(struct judge *judge, struct window window, uint64_t seed);
 
 /* Makes the plan the incumbent, and gives its cost. */
 double judge_adopt(struct judge *judge, const struct plan *plan);
@@ -35,5 +34,5 @@ double judge_adopt(struct judge *judge, const struct plan *plan);
 /* The cost of a neighbour of the incumbent, or INFINITY if it seems bound to exceed `limit`. */
 double judge_try(struct judge *judge, const struct plan *plan, double limit);
 
-/* Makes the plan just tried the incumbent. Its cost must have been finite. */
-void judge_accept(struct judge *judge, const struct plan *plan);
+/* Makes the plan just tried the incumbent. It must be unchanged, and its cost finite. */
+void judge_accept(struct judge *judge);

@@ -16,11 +16,6 @@
 #define RESCUE_UNTIL 0.5
 #define EVOLVE_UNTIL 0.97
 
-/* The share of the moves for the worse that is accepted, at first and at last. */
-#define ACCEPT_FIRST 0.2
-#define ACCEPT_LAST 0.005
-#define HEAT_GAIN 0.05
-
 enum {
 	GENERATIONS = 40,
 	MEMBERS_MAX = 8,
@@ -63,7 +58,7 @@ static double between(double first, double last, double age)
 static void anneal(struct island *island, const struct evolution *evolution, struct member *member,
 		   double until)
 {
-	double wanted = between(ACCEPT_FIRST, ACCEPT_LAST, evolution->age);
+	island->heat = between(0.3, 0.01, evolution->age) / (double)member->plan->count;
 	struct plan *draft = island->draft;
 
 	member->cost = judge_adopt(island->judge, member->plan);
@@ -86,14 +81,8 @@ static void anneal(struct island *island, const struct evolution *evolution, str
 					lateness < member->lateness ? INFINITY : limit);
 		bool accepted = cost <= limit || lateness < member->lateness;
 
-		/* The heat finds its own level, whatever the scale of the differences. */
-		if (cost > member->cost * (1 + 1e-9))
-			island->heat =
-				fmin(1, island->heat *
-						(1 + HEAT_GAIN * (accepted ? wanted - 1 : wanted) /
-							     sqrt(wanted)));
 		if (accepted) {
-			judge_accept(island->judge, draft);
+			judge_accept(island->judge);
 			member_assign(member, &(struct member){ draft, lateness, cost });
 		}
 	}
@@ -164,20 +153,12 @@ static void settle(struct island *island, const struct evolution *evolution, siz
 	}
 }
 
-static struct scenario *draw_scenario(const struct evolution *evolution)
-{
-	double slots = (double)evolution->window.length * evolution->space->rhythm.strided_rate;
-
-	return scenario_new(evolution->space->model, evolution->window, DRAWS_CAUTIOUS,
-			    slots < 1000 ? 16 : 64, evolution->seed);
-}
-
 static void evolve(void *context, size_t index)
 {
 	const struct evolution *evolution = context;
 	struct island *island = evolution->islands[index];
 
-	judge_use(island->judge, draw_scenario(evolution));
+	judge_draw(island->judge, evolution->window, evolution->seed);
 	island->member_count = evolution->member_count;
 	if (!evolution->generation) {
 		settle(island, evolution, index);
@@ -206,8 +187,7 @@ static void prepare_generation(struct evolution *evolution)
 	double tasks = (double)evolution->space->model->task_count, age = evolution->age;
 	double slots = affordable(evolution, between(1500, 150, age) * tasks);
 	/* A task that has no job in the window cannot be placed. */
-	double least =
-		fmin((double)rhythm->longest * rhythm->strided_rate, affordable(evolution, 200));
+	double least = fmin(window_slots(rhythm, rhythm->longest), affordable(evolution, 200));
 	double enough = fmax(window_whole(rhythm), 1000) * between(1, 8, age);
 
 	slots = fmin(fmax(fmin(slots, enough), fmax(least, 100)), SLOTS_MAX);
@@ -308,17 +288,15 @@ void memetic_run(const struct search *search, const struct space *space, struct 
 	for (size_t i = 0; i < search->islands; i++)
 		evolution.islands[i] = island_new(&evolution);
 	prepare_generation(&evolution);
-	evolution.generations =
-		(unsigned)fmax(3, fmin(GENERATIONS, affordable(&evolution, 200) /
-							    ((double)evolution.window.length *
-							     space->rhythm.strided_rate)));
+	evolution.generations = (unsigned)fmax(
+		3, fmin(40, affordable(&evolution, 200) /
+				    ((double)evolution.window.length * evolution.window.rate)));
 	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet });
 
 	struct island *best = leader(&evolution);
 
 	/* On new draws, which have not helped to choose the champion. */
-	evolution.seed = random_next(&evolution.random);
-	judge_use(best->judge, draw_scenario(&evolution));
+	judge_draw(best->judge, evolution.window, random_next(&evolution.random));
 	polish(space, best->judge, &best->meter, &best->champion);
 	plan_assign(outcome->plan, best->champion.plan);
 	for (size_t i = 0; i < search->islands; i++)

@@ -10,7 +10,7 @@
 #include "common/duration.h"
 
 /* About a millisecond of a recent core. */
-#define STEPS_A_MILLISECOND 250000
+#define STEPS_A_MILLISECOND 100000
 
 struct budget {
 	duration start, end;     /* on clock_now(); an end of 0 sets no limit */

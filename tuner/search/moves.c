@@ -60,6 +60,9 @@ static duration new_offset(const struct space *space, const struct plan *plan, s
 		duration reach =
 			duration_min(cycle / 2, 2 * task_cost(&space->model->tasks[other]));
 
+		/* Steps much shorter than the job make a difference only at the very end. */
+		if (!one_in(random, 4))
+			step *= 1 + task_cost(&space->model->tasks[task]) / 16 / step;
 		return offset +
 		       (one_in(random, 2) ? step : -step) * any_size(reach / step + 1, random);
 	}
@@ -93,6 +96,12 @@ static bool move_offset(const struct space *space, struct plan *plan, size_t tas
 	if (one_in(random, 8)) {
 		size_t other = neighbour(plan, task, random);
 		duration own = plan->tasks[task].offset;
+
+		/* One of the same period is the likeliest to fit. */
+		for (int tries = 0; tries < 8 && space->model->tasks[other].period !=
+							 space->model->tasks[task].period;
+		     tries++)
+			other = neighbour(plan, task, random);
 
 		if (!set_offset(space, plan, task, plan->tasks[other].offset))
 			return false;
@@ -177,8 +186,10 @@ bool move_any(const struct space *space, struct plan *plan, struct random *rando
 
 	if (!weight || random_below(random, weight + space->rankable_count) >= weight)
 		return move_rank(space, plan, random);
-	return move_offset(space, plan,
-			   space->shiftable[random_below(random, space->shiftable_count)], random);
+	return move_offset(
+		space, plan,
+		space->shiftable[distribution_at(&space->shift_choice, random_unit(random))],
+		random);
 }
 
 void move_scatter(const struct space *space, struct plan *plan, struct random *random)

@@ -35,6 +35,7 @@ struct population {
 	struct random random;
 	struct level_analyser *analyser;
 	struct simulator *simulator;
+	struct scenario *scenario;
 	struct individual *individuals; /* the best first, between steps */
 	size_t count;
 };
@@ -136,10 +137,11 @@ static struct plan *monotonic_plan(const struct space *space, bool by_deadline,
 static double simulate(const struct world *world, struct population *population,
 		       const struct plan *plan)
 {
-	struct scenario *scenario = scenario_new(world->space->model, world->window, DRAWS_FAITHFUL,
-						 ROWS, random_next(&population->random));
+	struct scenario *scenario = population->scenario;
 	uint64_t before = simulator_steps(population->simulator);
 
+	scenario_draw(scenario, world->window, DRAWS_FAITHFUL, ROWS,
+		      random_next(&population->random));
 	simulator_start(population->simulator, scenario, plan, NULL);
 	simulator_run(population->simulator, world->releases, world->release_count);
 	simulator_finish(population->simulator);
@@ -147,9 +149,8 @@ static double simulate(const struct world *world, struct population *population,
 	double objective = simulator_objective(population->simulator);
 
 	population->meter.steps +=
-		simulator_steps(population->simulator) - before + scenario->draw_count;
+		simulator_steps(population->simulator) - before + scenario->row_count;
 	population->meter.evaluations++;
-	scenario_free(scenario);
 	return objective;
 }
 
@@ -329,9 +330,11 @@ static void list_releases(struct world *world)
 	world->window = window_from_start(&space->rhythm, (duration)fmin(length, 0x1p62));
 	world->window.lanes = (1U << TRAJECTORIES) - 1;
 
-	struct scenario *scenario =
-		scenario_new(space->model, world->window, DRAWS_FAITHFUL, 1, world->search->seed);
+	struct scenario *scenario = scenario_new(space->model);
 	struct feed *feed = feed_new(space->model);
+
+	scenario_draw(scenario, world->window, DRAWS_FAITHFUL, 1, world->search->seed);
+
 	size_t room = feed_most(scenario);
 
 	feed_start(feed, scenario);
@@ -360,6 +363,7 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 			.meter.budget = search->budget,
 			.random = { random_next(&random) },
 			.analyser = level_analyser_new(space->model),
+			.scenario = scenario_new(space->model),
 			.simulator = simulator_new(space->model, vector_unit_best()),
 		};
 	}
@@ -371,6 +375,7 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 		free(each->individuals);
 		level_analyser_free(each->analyser);
 		simulator_free(each->simulator);
+		scenario_free(each->scenario);
 	}
 	free(world.populations);
 	free(world.releases);

@@ -32,7 +32,7 @@ static bool attempt(struct polisher *polisher)
 		plan_assign(polisher->draft, best->plan);
 		return false;
 	}
-	judge_accept(polisher->judge, polisher->draft);
+	judge_accept(polisher->judge);
 	member_assign(best, &(struct member){ polisher->draft, lateness, cost });
 	return true;
 }
@@ -121,11 +121,12 @@ static duration first_idle(const struct space *space, const struct plan *plan)
 				 .warmup = lead,
 				 .length = lead,
 				 .lanes = LANES_ALL };
-	struct scenario *scenario = scenario_new(model, window, DRAWS_FAITHFUL, 1, 0);
+	struct scenario *scenario = scenario_new(model);
 	duration *ends = memory_new(CPU_SETSIZE, sizeof(*ends));
 	struct feed *feed = feed_new(model);
 	struct release release;
 
+	scenario_draw(scenario, window, DRAWS_FAITHFUL, 1, 0);
 	feed_start(feed, scenario);
 	for (size_t i = 0; i < plan->count; i++)
 		if (task_keeps_phase(&model->tasks[i]))
@@ -177,12 +178,14 @@ static void start_when_idle(const struct space *space, struct plan *plan)
 void polish(const struct space *space, struct judge *judge, struct meter *meter,
 	    struct member *best)
 {
+	double rounding = (double)best->plan->count / 10; /* nanoseconds */
 	double start_lateness = judge_lateness(judge, space->start);
 	double start_cost = judge_adopt(judge, space->start);
 
 	best->cost = judge_adopt(judge, best->plan);
 	if (start_lateness < best->lateness ||
-	    (start_lateness == best->lateness && start_cost <= best->cost * (1 + EQUAL_WHOLE))) {
+	    (start_lateness == best->lateness &&
+	     start_cost <= best->cost * (1 + EQUAL_WHOLE) + rounding)) {
 		plan_assign(best->plan, space->start);
 		best->lateness = start_lateness;
 		best->cost = start_cost;
@@ -195,7 +198,7 @@ void polish(const struct space *space, struct judge *judge, struct meter *meter,
 		.meter = meter,
 		.best = best,
 		.draft = plan_copy(best->plan),
-		.limit = best->cost * (1 + EQUAL_PARTS),
+		.limit = best->cost * (1 + EQUAL_PARTS) + rounding,
 	};
 
 	restore_wholesale(&polisher);

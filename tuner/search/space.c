@@ -1,5 +1,7 @@
 #include "tuner/search/space.h"
 
+#include <math.h>
+
 #include "common/memory.h"
 
 enum {
@@ -28,6 +30,27 @@ static duration offset_cycle(const struct space *space, size_t task)
 	return cycle % space->resolution ? period : cycle;
 }
 
+/* A task with fewer jobs is cheaper to move, and so is tried more often. */
+static struct distribution shift_choice(const struct space *space)
+{
+	duration *indices = memory_new(space->shiftable_count, sizeof(*indices));
+	uint64_t *weights = memory_new(space->shiftable_count, sizeof(*weights));
+
+	for (size_t i = 0; i < space->shiftable_count; i++) {
+		indices[i] = (duration)i;
+		weights[i] =
+			1 +
+			(uint64_t)pow((double)space->model->tasks[space->shiftable[i]].period, 0.5);
+	}
+
+	struct distribution choice =
+		distribution_recorded(indices, weights, space->shiftable_count);
+
+	free(indices);
+	free(weights);
+	return choice;
+}
+
 struct space *space_new(const struct model *model, const struct plan *start)
 {
 	struct space *space = memory_new(1, sizeof(*space));
@@ -49,6 +72,8 @@ struct space *space_new(const struct model *model, const struct plan *start)
 		    (!space_fixes(space, i, PART_PRIORITY) || !space_fixes(space, i, PART_POLICY)))
 			space->rankable[space->rankable_count++] = i;
 	}
+	if (space->shiftable_count)
+		space->shift_choice = shift_choice(space);
 	return space;
 }
 
@@ -58,6 +83,7 @@ void space_free(struct space *space)
 		return;
 	free(space->offset_cycle);
 	free(space->shiftable);
+	distribution_clear(&space->shift_choice);
 	free(space->rankable);
 	free(space);
 }

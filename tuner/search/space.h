@@ -15,6 +15,7 @@ struct space {
 	/* The tasks whose offset may change, and those whose priority or policy may. */
 	size_t *shiftable, *rankable;
 	size_t shiftable_count, rankable_count;
+	struct distribution shift_choice; /* of indices into `shiftable` */
 };
 
 /* The model's tasks must be timed and its objective written out. */
@@ -33,9 +34,3 @@ static inline bool space_in_band(const struct space *space, int priority)
 
 /* The permitted offset that is equivalent to `time`, or the next below it. */
 duration space_offset(const struct space *space, size_t task, duration time);
-
-static inline void plan_assign(struct plan *to, const struct plan *from)
-{
-	for (size_t i = 0; i < from->count; i++)
-		to->tasks[i] = from->tasks[i];
-}

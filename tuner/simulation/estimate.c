@@ -5,6 +5,7 @@
 enum {
 	PORTION = 256, /* releases */
 	ROWS = 256,
+	SLOTS_A_ROW = 12, /* a row costs as much to draw as a slot or two to simulate */
 	STEPS_A_SLOT = 8, /* with its share of the feed, the draws and the histogram */
 	RUNS_MIN = 4,
 	RUNS_WANTED = 16,
@@ -49,12 +50,12 @@ static double student(double freedom)
 
 /* How the slots are spent. */
 struct schedule {
-	unsigned runs;
+	unsigned runs, rows;
 	duration from_start; /* the length of each, or 0 for samples ... */
 	double slots;        /* ... of this size */
 };
 
-static struct schedule schedule_runs(const struct rhythm *rhythm, double slots)
+static struct schedule schedule_runs(const struct rhythm *rhythm, double slots, size_t tasks)
 {
 	double most = rhythm->input ? fmin(slots / RUNS_MIN, SLOTS_MAX) : slots / RUNS_MIN;
 	struct schedule schedule = { .from_start = length_from_start(rhythm, most) };
@@ -62,13 +63,11 @@ static struct schedule schedule_runs(const struct rhythm *rhythm, double slots)
 	if (schedule.from_start)
 		schedule.slots = (double)schedule.from_start * rhythm->rate;
 	else
-		schedule.slots =
-			fmin(most, fmax(slots / RUNS_WANTED,
-					2 * (double)rhythm->longest * rhythm->strided_rate));
-	/* Each run has its own table of draws, which costs as much as a run of a few rows. */
-	schedule.runs = (unsigned)fmin(slots / fmax(schedule.slots, ROWS) + 0.5, 1e9);
-	if (schedule.runs < RUNS_MIN)
-		schedule.runs = RUNS_MIN;
+		schedule.slots = fmin(
+			most, fmax(slots / RUNS_WANTED, window_slots(rhythm, 2 * rhythm->longest)));
+	schedule.rows = (unsigned)fmin(ROWS, schedule.slots / (double)tasks / SLOTS_A_ROW);
+	schedule.runs =
+		(unsigned)fmax(RUNS_MIN, fmin(slots / fmax(schedule.slots, 100) + 0.5, 1e9));
 	return schedule;
 }
 
@@ -82,10 +81,12 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 		return estimate;
 
 	struct simulator *simulator = simulator_new(model, vector_unit_best());
+	struct scenario *scenario = scenario_new(model);
 	struct mean *flows = memory_new(model->term_count, sizeof(*flows));
 	struct observer observer = { .records = estimate->records };
 	struct rhythm rhythm = rhythm_of(model);
-	struct schedule schedule = schedule_runs(&rhythm, (double)steps / STEPS_A_SLOT);
+	struct schedule schedule =
+		schedule_runs(&rhythm, (double)steps / STEPS_A_SLOT, model->task_count);
 	struct random random = { seed };
 	double runs = 0, mean = 0, squares = 0;
 
@@ -94,9 +95,9 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 		struct window window = schedule.from_start
 					       ? window_from_start(&rhythm, schedule.from_start)
 					       : window_sample(&rhythm, schedule.slots, &random);
-		struct scenario *scenario =
-			scenario_new(model, window, DRAWS_FAITHFUL, ROWS, random_next(&random));
 
+		scenario_draw(scenario, window, DRAWS_FAITHFUL, schedule.rows,
+			      random_next(&random));
 		simulate(simulator, scenario, plan, &observer, 4 * steps);
 		simulator_collect(simulator, flows);
 
@@ -105,11 +106,11 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 		mean += gap / ++runs;
 		squares += gap * (objective - mean);
 		estimate->simulated = duration_add(estimate->simulated, LANES * window.length);
-		scenario_free(scenario);
 	}
 	estimate->objective = objective_of_records(model, estimate->records, flows);
 	estimate->interval = student(runs - 1) * sqrt(squares / (runs - 1) / runs);
 	free(flows);
+	scenario_free(scenario);
 	simulator_free(simulator);
 	return estimate;
 }
@@ -128,8 +129,10 @@ void estimate_timeline(const struct model *model, const struct plan *plan, uint6
 {
 	struct rhythm rhythm = rhythm_of(model);
 	struct window window = window_from_start(&rhythm, length);
-	struct scenario *scenario = scenario_new(model, window, DRAWS_FAITHFUL, ROWS, seed);
+	struct scenario *scenario = scenario_new(model);
 	struct simulator *simulator = simulator_new(model, vector_unit_best());
+
+	scenario_draw(scenario, window, DRAWS_FAITHFUL, ROWS, seed);
 
 	simulate(simulator, scenario, plan,
 		 &(struct observer){ .slice = slice, .context = context }, UINT64_MAX);

@@ -16,14 +16,22 @@ struct stream {
 	struct random random;
 };
 
+/* The earliest stream below a node of a tournament. Times are whole, and so compare as integers. */
+struct winner {
+	duration ready; /* DURATION_MAX once the stream has ended */
+	size_t stream;
+};
+
 struct feed {
 	const struct scenario *scenario;
 	double end;
 	bool *holds; /* for each task */
 	struct stream *streams;
 	size_t stream_count;
-	struct stream **heap; /* the earliest first */
-	size_t heap_count;
+	/* Node n has the children 2n and 2n + 1, and the leaves begin at stream_count. Unlike a
+	 * heap, it is mended without a branch that could be mispredicted. */
+	struct winner *tree;
+	bool played;
 };
 
 struct feed *feed_new(const struct model *model)
@@ -32,7 +40,7 @@ struct feed *feed_new(const struct model *model)
 
 	feed->holds = memory_new(model->task_count, sizeof(*feed->holds));
 	feed->streams = memory_new(model->task_count * LANES, sizeof(*feed->streams));
-	feed->heap = memory_new(model->task_count * LANES, sizeof(struct stream *));
+	feed->tree = memory_new(2 * (model->task_count * LANES + 1), sizeof(*feed->tree));
 	return feed;
 }
 
@@ -42,7 +50,7 @@ void feed_free(struct feed *feed)
 		return;
 	free(feed->holds);
 	free(feed->streams);
-	free(feed->heap);
+	free(feed->tree);
 	free(feed);
 }
 
@@ -58,7 +66,7 @@ void feed_start(struct feed *feed, const struct scenario *scenario)
 	feed->scenario = scenario;
 	feed->end = (double)window_end(&scenario->window);
 	feed->stream_count = 0;
-	feed->heap_count = 0;
+	feed->played = false;
 }
 
 static inline void stream_draw(struct stream *stream)
@@ -83,37 +91,52 @@ static inline void stream_advance(struct stream *stream)
 	stream_draw(stream);
 }
 
-static inline bool earlier(const struct stream *a, const struct stream *b)
+static inline struct winner leaf(const struct feed *feed, size_t stream)
 {
-	return (a->next.ready < b->next.ready) | ((a->next.ready == b->next.ready) & (a < b));
+	const struct release *next = &feed->streams[stream].next;
+
+	return (struct winner){ next->nominal < feed->end ? (duration)next->ready : DURATION_MAX,
+				stream };
 }
 
-static void heap_push(struct feed *feed, struct stream *stream)
+/* Of equals, the first stream. */
+static inline struct winner match(struct winner a, struct winner b)
 {
-	size_t at = feed->heap_count++;
+	size_t second = -(size_t)(b.ready - (b.stream < a.stream) < a.ready);
 
-	for (; at && earlier(stream, feed->heap[(at - 1) / 2]); at = (at - 1) / 2)
-		feed->heap[at] = feed->heap[(at - 1) / 2];
-	feed->heap[at] = stream;
+	return (struct winner){ duration_min(a.ready, b.ready),
+				a.stream ^ ((a.stream ^ b.stream) & second) };
 }
 
-static inline struct release heap_take(struct feed *feed)
+static void play(struct feed *feed)
 {
-	struct stream **heap = feed->heap, *stream = heap[0];
-	struct release release = stream->next;
-	size_t at = 0;
+	struct winner *tree = feed->tree;
 
-	stream_advance(stream);
-	if (stream->next.nominal >= feed->end)
-		stream = heap[--feed->heap_count];
-	for (size_t child = 1; child < feed->heap_count; at = child, child = 2 * at + 1) {
-		child += child + 1 < feed->heap_count && earlier(heap[child + 1], heap[child]);
-		if (!earlier(heap[child], stream))
-			break;
-		heap[at] = heap[child];
+	if (feed->played)
+		return;
+	feed->played = true;
+	tree[1].ready = DURATION_MAX;
+	for (size_t i = 0; i < feed->stream_count; i++)
+		tree[feed->stream_count + i] = leaf(feed, i);
+	for (size_t node = feed->stream_count; node-- > 1;)
+		tree[node] = match(tree[2 * node], tree[2 * node + 1]);
+}
+
+static inline void take(struct feed *feed, struct release *release)
+{
+	struct winner *tree = feed->tree;
+	size_t stream = tree[1].stream, node = feed->stream_count + stream;
+
+	*release = feed->streams[stream].next;
+	stream_advance(&feed->streams[stream]);
+
+	struct winner winner = leaf(feed, stream);
+
+	for (; node > 1; node /= 2) {
+		tree[node] = winner;
+		winner = match(winner, tree[node ^ 1]);
 	}
-	heap[at] = stream;
-	return release;
+	tree[1] = winner;
 }
 
 static void add_stream(struct feed *feed, size_t index, unsigned lanes, duration first)
@@ -136,8 +159,6 @@ static void add_stream(struct feed *feed, size_t index, unsigned lanes, duration
 	stream_draw(stream);
 	if (first < 0)
 		stream_advance(stream);
-	if (stream->next.nominal < feed->end)
-		heap_push(feed, stream);
 }
 
 /* How many lanes there are before the task's phase repeats. */
@@ -173,32 +194,39 @@ size_t feed_take(struct feed *feed, struct release *releases, size_t room)
 {
 	size_t count = 0;
 
-	while (count < room && feed->heap_count)
-		releases[count++] = heap_take(feed);
+	play(feed);
+	while (count < room && feed->tree[1].ready != DURATION_MAX)
+		take(feed, &releases[count++]);
 	return count;
 }
 
-size_t feed_merge(struct feed *feed, const struct release **base, double until,
+double feed_next(struct feed *feed)
+{
+	play(feed);
+	return feed->tree[1].ready == DURATION_MAX ? INFINITY : (double)feed->tree[1].ready;
+}
+
+size_t feed_merge(struct feed *feed, const struct release *base, size_t count, double until,
 		  struct release *releases)
 {
-	const struct release *from = *base;
-	const bool *holds = feed->holds;
+	const struct release *last = base + count;
 	struct release *to = releases;
 
 	for (;;) {
-		double next = feed->heap_count ? feed->heap[0]->next.ready : INFINITY;
-		double stop = next < until ? next : until;
+		double next = feed_next(feed);
+		size_t task = next < until ? feed->streams[feed->tree[1].stream].next.task : 0;
 
-		for (; from->ready < stop; from++) {
-			*to = *from;
-			to += !holds[from->task];
+		/* Ties go by task, since the first release of an instant picks its latency. */
+		for (; base < last &&
+		       (base->ready < next || (base->ready == next && base->task < task));
+		     base++) {
+			if (!feed->holds[base->task])
+				*to++ = *base;
 		}
 		if (next >= until)
-			break;
-		*to++ = heap_take(feed);
+			return (size_t)(to - releases);
+		take(feed, to++);
 	}
-	*base = from;
-	return (size_t)(to - releases);
 }
 
 size_t feed_most(const struct scenario *scenario)

@@ -22,18 +22,18 @@ void feed_free(struct feed *feed);
 /* Empties the feed. It borrows the scenario. */
 void feed_start(struct feed *feed, const struct scenario *scenario);
 
-/* Adds a task, at most once and before any release is taken. */
+/* Adds a task. They must come in the model's order, and before any release is taken. */
 void feed_add(struct feed *feed, size_t task, duration offset);
 
 /* Takes up to `room` releases, and fewer only at the end of the window. */
 size_t feed_take(struct feed *feed, struct release *releases, size_t room);
 
-/*
- * Takes the releases that are ready before `until`, and merges them with those of `base`, less
- * the tasks that the feed holds. `*base` is a sorted list that ends with a `ready` of INFINITY, and
- * moves on past what was used. `releases` needs room for all.
- */
-size_t feed_merge(struct feed *feed, const struct release **base, double until,
+/* When the next release is ready; INFINITY if there is none. */
+double feed_next(struct feed *feed);
+
+/* Takes the releases that are ready before `until`, and merges them with the sorted list `base`,
+ * less the tasks that the feed holds. Gives their number. */
+size_t feed_merge(struct feed *feed, const struct release *base, size_t count, double until,
 		  struct release *releases);
 
 /* No choice of offsets gives more releases. */

@@ -58,12 +58,30 @@ static void note_end(struct runner *runner, const struct job *job)
 	count_responses(runner->record, responses, job->lanes);
 }
 
+INLINE void fill_tally(const struct job *job, struct wide end)
+{
+	unsigned lanes = job->counted ? job->lanes : 0;
+	double pivot = job->runner->times.rows->lane[0];
+	struct wide shifted =
+		wide_select(lanes, wide_subtract(end, wide_all(job->nominal + pivot)), ZERO);
+
+	*job->tally = (struct tally){
+		.count = __builtin_popcount(lanes),
+		.sum = wide_total(shifted),
+		.squares = wide_total(wide_multiply(shifted, shifted)),
+		.end = wide_greatest(end),
+	};
+}
+
 /* For a job that has ended in every lane and left its level's line. */
 INLINE void retire(struct simulator *simulator, struct job *job, struct wide end)
 {
 	struct runner *runner = job->runner;
 
-	if (job->counted) {
+	simulator->open -= job->counted;
+	if (job->tally) {
+		fill_tally(job, end);
+	} else if (job->counted) {
 		if (__builtin_expect(!runner->count, 0))
 			runner->pivot = job->end.lane[__builtin_ctz(job->lanes)] - job->nominal;
 
@@ -75,7 +93,6 @@ INLINE void retire(struct simulator *simulator, struct job *job, struct wide end
 		wide_store(&runner->squares,
 			   wide_add(wide_load(&runner->squares), wide_multiply(shifted, shifted)));
 		runner->count += __builtin_popcount(job->lanes);
-		simulator->open--;
 	}
 	if (runner->detailed)
 		note_end(runner, job);
@@ -122,9 +139,9 @@ INLINE void watch_run(struct simulator *simulator, const struct job *job, struct
 	note_run(simulator, job, &start, &end);
 }
 
-/* A task that has its level to itself: its jobs run in order. Gives the time reached. */
-INLINE struct wide run_alone(struct simulator *simulator, struct level *level, struct wide now,
-			     struct wide until)
+/* Gives the time reached. */
+INLINE struct wide run_in_order(struct simulator *simulator, struct level *level, struct wide now,
+				struct wide until)
 {
 	struct job **link = &level->first, *kept = NULL, *job;
 
@@ -243,9 +260,9 @@ INLINE void retire_ended(struct simulator *simulator, struct level *level)
 	}
 }
 
-/* A level of several tasks: in each lane the lowest ticket runs, and of equals the first task. */
-INLINE struct wide run_shared(struct simulator *simulator, struct level *level, struct wide now,
-			      struct wide until)
+/* In each lane the lowest ticket runs, and of equals the first in line. */
+INLINE struct wide run_by_ticket(struct simulator *simulator, struct level *level, struct wide now,
+				 struct wide until)
 {
 	struct wide never = wide_all(FOREVER);
 
@@ -275,6 +292,7 @@ INLINE struct wide run_shared(struct simulator *simulator, struct level *level, 
 			now = pass_rounds(simulator, level, now, until);
 	}
 	retire_ended(simulator, level);
+	level->by_ticket = level->first || level->rotates;
 	return now;
 }
 
@@ -288,10 +306,10 @@ INLINE void advance(struct simulator *simulator, struct processor *processor, st
 			unsigned bit = (unsigned)__builtin_ctzll(bits);
 			struct level *level = &processor->levels[64 * word + bit];
 
-			if (__builtin_expect(level->members > 1, 0))
-				now = run_shared(simulator, level, now, until);
+			if (__builtin_expect(level->by_ticket, 0))
+				now = run_by_ticket(simulator, level, now, until);
 			else
-				now = run_alone(simulator, level, now, until);
+				now = run_in_order(simulator, level, now, until);
 			processor->pending[word] &= ~((uint64_t)!level->first << bit);
 			if (!wide_less(now, until))
 				return;
@@ -322,21 +340,58 @@ static unsigned open_lanes(const struct simulator *simulator, const struct runne
 	return runner->level->members > 1 && runner->waiting >= JOBS_SHARING ? 0 : lanes;
 }
 
+static void line_up_by_turn(struct level *level, struct job *job)
+{
+	struct job **link = &level->first;
+
+	while (*link && (*link)->runner->turn <= job->runner->turn)
+		link = &(*link)->next;
+	job->next = *link;
+	*link = job;
+}
+
+static void go_by_ticket(struct level *level)
+{
+	struct job *job = level->first, *next;
+
+	level->first = NULL;
+	level->by_ticket = true;
+	for (; job; job = next) {
+		next = job->next;
+		line_up_by_turn(level, job);
+	}
+}
+
+INLINE void line_up_by_release(struct level *level, struct job *job)
+{
+	struct job **link = &level->first;
+
+	while (*link && ((*link)->ready < job->ready || (*link)->runner->turn <= job->runner->turn))
+		link = &(*link)->next;
+	job->next = *link;
+	*link = job;
+	if (!job->next)
+		level->last = job;
+}
+
 INLINE void join_shared(struct simulator *simulator, struct runner *runner, struct job *job)
 {
 	unsigned woken = runner->waiting ? job->lanes & ~busy_lanes(runner) : job->lanes;
-	struct job **link = &runner->level->first;
+	struct level *level = runner->level;
 
 	wide_store(&runner->ticket, wide_select(woken, wide_load(&runner->processor->now),
 						wide_load(&runner->ticket)));
 	/* Linux does not refill a slice when a thread wakes. */
-	if (!simulator->tick)
+	if (level->rotates && !simulator->tick)
 		wide_store(&runner->slice, wide_select(woken, wide_all(simulator->slice),
 						       wide_load(&runner->slice)));
-	while (*link && (*link)->runner <= runner)
-		link = &(*link)->next;
-	job->next = *link;
-	*link = job;
+	/* A thread that has not slept keeps its place for its next job. */
+	if (woken != job->lanes && !level->by_ticket)
+		go_by_ticket(level);
+	if (level->by_ticket)
+		line_up_by_turn(level, job);
+	else
+		line_up_by_release(level, job);
 }
 
 static void begin_passage(struct runner *runner, struct job *job)
@@ -359,7 +414,8 @@ static void begin_passage(struct runner *runner, struct job *job)
 	passage->counted = job->counted;
 }
 
-INLINE void admit(struct simulator *simulator, struct runner *runner, const struct release *release)
+INLINE void admit(struct simulator *simulator, struct runner *runner, const struct release *release,
+		  struct tally *tally)
 {
 	bool counted = (release->nominal >= simulator->count_from) &
 		       (release->nominal < simulator->count_until);
@@ -370,6 +426,8 @@ INLINE void admit(struct simulator *simulator, struct runner *runner, const stru
 		lanes = open_lanes(simulator, runner, lanes);
 		if (runner->record && counted)
 			runner->record->skipped += __builtin_popcount(release->lanes & ~lanes);
+		if (!lanes && tally)
+			*tally = (struct tally){ 0 };
 		if (!lanes)
 			return;
 	}
@@ -385,8 +443,10 @@ INLINE void admit(struct simulator *simulator, struct runner *runner, const stru
 	wide_store(&job->end, ZERO);
 	job->runner = runner;
 	job->nominal = release->nominal;
+	job->ready = release->ready;
 	job->lanes = lanes;
 	job->counted = counted;
+	job->tally = tally;
 	if (__builtin_expect(runner->followed, 0))
 		begin_passage(runner, job);
 	if (__builtin_expect(level->members > 1, 0)) {
@@ -401,36 +461,42 @@ INLINE void admit(struct simulator *simulator, struct runner *runner, const stru
 	simulator->open += counted;
 }
 
-bool KERNEL(struct simulator *simulator, const struct release *releases, size_t count)
+bool KERNEL(struct simulator *simulator, const struct release *releases, struct tally *tallies,
+	    size_t count, double until)
 {
 	const struct draw_table *latency = &simulator->scenario->latency;
-	double last_counted = simulator->count_until + simulator->latest_jitter;
+	bool busy = false;
 
-	for (size_t i = 0; !releases && i < simulator->processor_count; i++)
-		advance(simulator, &simulator->processors[i], wide_all(FOREVER / 2));
 	simulator->steps += count;
-	for (size_t i = 0; releases && i < count; i++) {
+	for (size_t i = 0; i < count; i++) {
 		const struct release *release = &releases[i];
 		struct runner *runner = &simulator->runners[release->task];
 		struct processor *processor = runner->processor;
 
-		if (release->ready >= last_counted && !simulator->open)
-			return false;
 		if (release->ready > processor->instant) {
-			struct wide until = wide_all(release->ready);
+			struct wide wake = wide_all(release->ready);
 
 			/* One timer interrupt serves an instant, and none overtakes an earlier one.
 			 */
 			if (latency->rows) {
 				unsigned row = release->latency_row & latency->row_mask;
 
-				until = wide_max(wide_add(until, wide_load(&latency->rows[row])),
-						 wide_load(&processor->now));
+				wake = wide_max(wide_add(wake, wide_load(&latency->rows[row])),
+						wide_load(&processor->now));
 			}
 			processor->instant = release->ready;
-			advance(simulator, processor, until);
+			advance(simulator, processor, wake);
 		}
-		admit(simulator, runner, release);
+		admit(simulator, runner, release, tallies ? &tallies[i] : NULL);
 	}
-	return true;
+	for (size_t i = 0; until > 0 && i < simulator->processor_count; i++) {
+		struct processor *processor = &simulator->processors[i];
+		struct wide stop = wide_all(until < FOREVER / 2 ? until : FOREVER / 2);
+
+		advance(simulator, processor, wide_max(stop, wide_load(&processor->now)));
+		busy |= processor->pending[0] || processor->pending[1];
+		/* A late interrupt may have carried a job past `until`. */
+		busy |= wide_less(stop, wide_load(&processor->now)) != 0;
+	}
+	return busy;
 }

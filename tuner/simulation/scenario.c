@@ -15,25 +15,31 @@ struct shaping {
 	duration extra;
 };
 
-static struct draw_table draw_table(const struct distribution *distribution, struct shaping shaping,
-				    unsigned rows, struct random *random)
+static inline duration draw(const struct distribution *distribution, double share)
 {
-	if (distribution->min == distribution->max)
-		rows = 1;
+	/* The common case is worth sparing two calls. */
+	if (distribution->kind == DISTRIBUTION_UNIFORM)
+		return distribution->min +
+		       (duration)(share * (double)(distribution->max - distribution->min) + 0.5);
+	return distribution_at(distribution, share);
+}
 
-	struct draw_table table = { lanes_new(rows, sizeof(*table.rows)), rows - 1 };
+static void fill_table(struct draw_table *table, const struct distribution *distribution,
+		       struct shaping shaping, struct random *random)
+{
+	unsigned rows = table->row_mask + 1;
+	double width = 1.0 / (LANES * rows);
 
 	for (unsigned row = 0; row < rows; row++) {
-		double *times = table.rows[row].lane;
+		double *times = table->rows[row].lane;
 
 		for (unsigned lane = 0; lane < LANES; lane++) {
 			uint64_t bits = random_next(random);
 			/* Odd lanes take their strata in reverse, so all rows have the same mean.
 			 */
 			unsigned stratum = lane * rows + (lane % 2 ? rows - 1 - row : row);
-			double share = (stratum + (double)(bits >> 32) * 0x1p-32) / (LANES * rows);
-			duration time =
-				duration_min(distribution_at(distribution, share), shaping.ceiling);
+			double share = (stratum + (uint32_t)(bits >> 32) * 0x1p-32) * width;
+			duration time = duration_min(draw(distribution, share), shaping.ceiling);
 			unsigned place = (unsigned)((bits & UINT32_MAX) * (lane + 1) >> 32);
 
 			times[lane] = times[place];
@@ -41,49 +47,72 @@ static struct draw_table draw_table(const struct distribution *distribution, str
 						shaping.extra);
 		}
 	}
-	return table;
 }
 
 /* The least power of two that gives each job of the window a row, within the limit. */
-static unsigned rows_for(const struct window *window, duration period, unsigned limit)
+static unsigned size_table(struct draw_table *table, const struct distribution *distribution,
+			   int64_t jobs, unsigned limit)
 {
-	unsigned rows = ROWS_MIN;
+	unsigned rows = distribution->min == distribution->max ? 1 : ROWS_MIN;
 
-	while (2 * rows <= limit && rows < 2 * (window->length / period))
+	while (rows > 1 && 2 * rows <= limit && rows < 2 * jobs)
 		rows *= 2;
+	table->row_mask = rows - 1;
 	return rows;
 }
 
-static void draw_platform(struct scenario *scenario, enum draws draws, unsigned rows,
-			  struct random *random)
+static void lay_out_tables(struct scenario *scenario, unsigned limit)
+{
+	const struct model *model = scenario->model;
+	size_t count = size_table(&scenario->latency, &model->platform.latency, limit, limit);
+
+	if (limit * model->task_count > ROWS_IN_ALL)
+		limit = ROWS_IN_ALL / model->task_count;
+	for (size_t i = 0; i < model->task_count; i++) {
+		struct distribution times = task_times(&model->tasks[i]);
+
+		count += size_table(&scenario->times[i], &times,
+				    scenario->window.length / model->tasks[i].period, limit);
+	}
+	if (count > scenario->row_room) {
+		free(scenario->rows);
+		scenario->rows = lanes_new(count, sizeof(*scenario->rows));
+		scenario->row_room = count;
+	}
+	scenario->row_count = 0;
+	for (size_t i = 0; i < model->task_count; i++) {
+		scenario->times[i].rows = scenario->rows + scenario->row_count;
+		scenario->row_count += scenario->times[i].row_mask + 1;
+	}
+}
+
+static void draw_platform(struct scenario *scenario, enum draws draws, struct random *random)
 {
 	const struct platform *platform = &scenario->model->platform;
 	struct shaping shaping = { DURATION_MAX, 1, 0 };
 
 	if (draws == DRAWS_CAUTIOUS && platform->latency_budget)
 		shaping.ceiling = platform->latency_budget;
-	if (platform->latency.max)
-		scenario->latency = draw_table(&platform->latency, shaping,
-					       rows_for(&scenario->window, 1, rows), random);
+	if (platform->latency.max) {
+		scenario->latency.rows = scenario->rows + scenario->row_count;
+		fill_table(&scenario->latency, &platform->latency, shaping, random);
+	}
 	for (int lane = 0; lane < LANES && platform->tick; lane++)
 		scenario->tick_phase.lane[lane] = (double)random_below(random, platform->tick);
 }
 
-struct scenario *scenario_new(const struct model *model, struct window window, enum draws draws,
-			      unsigned rows, uint64_t seed)
+void scenario_draw(struct scenario *scenario, struct window window, enum draws draws, unsigned rows,
+		   uint64_t seed)
 {
-	struct scenario *scenario = lanes_new(1, sizeof(*scenario));
+	const struct model *model = scenario->model;
 	bool kernel = model->scheduler == SCHEDULER_LINUX;
 	struct random random = { seed };
 
-	scenario->model = model;
 	scenario->window = window;
 	scenario->seed = random_next(&random);
-	scenario->times = memory_new(model->task_count, sizeof(*scenario->times));
+	lay_out_tables(scenario, rows);
 	if (kernel)
-		draw_platform(scenario, draws, rows, &random);
-	if (rows * model->task_count > ROWS_IN_ALL)
-		rows = ROWS_IN_ALL / model->task_count;
+		draw_platform(scenario, draws, &random);
 	for (size_t i = 0; i < model->task_count; i++) {
 		const struct task *task = &model->tasks[i];
 		struct distribution times = task_times(task);
@@ -97,10 +126,16 @@ struct scenario *scenario_new(const struct model *model, struct window window, e
 		/* A job of no length would pass for one that has ended. */
 		if (!times.min && !shaping.extra)
 			shaping.extra = 1;
-		scenario->times[i] =
-			draw_table(&times, shaping, rows_for(&window, task->period, rows), &random);
-		scenario->draw_count += LANES * (scenario->times[i].row_mask + UINT64_C(1));
+		fill_table(&scenario->times[i], &times, shaping, &random);
 	}
+}
+
+struct scenario *scenario_new(const struct model *model)
+{
+	struct scenario *scenario = lanes_new(1, sizeof(*scenario));
+
+	scenario->model = model;
+	scenario->times = memory_new(model->task_count, sizeof(*scenario->times));
 	return scenario;
 }
 
@@ -108,9 +143,7 @@ void scenario_free(struct scenario *scenario)
 {
 	if (!scenario)
 		return;
-	for (size_t i = 0; i < scenario->model->task_count; i++)
-		free(scenario->times[i].rows);
 	free(scenario->times);
-	free(scenario->latency.rows);
+	free(scenario->rows);
 	free(scenario);
 }

@@ -28,11 +28,15 @@ struct scenario {
 	uint64_t seed;
 	struct draw_table *times;  /* for each task; they include the switch cost */
 	struct draw_table latency; /* no rows where there is none */
-	uint64_t draw_count;       /* that it took to make */
+	struct lanes *rows;        /* of all the tables */
+	size_t row_count, row_room;
 	struct lanes tick_phase;
 };
 
-/* A task gets at most `rows` rows. */
-struct scenario *scenario_new(const struct model *model, struct window window, enum draws draws,
-			      unsigned rows, uint64_t seed);
+/* It must be drawn before use. */
+struct scenario *scenario_new(const struct model *model);
 void scenario_free(struct scenario *scenario);
+
+/* Replaces the window and all draws. A task gets at most `rows` rows. */
+void scenario_draw(struct scenario *scenario, struct window window, enum draws draws, unsigned rows,
+		   uint64_t seed);

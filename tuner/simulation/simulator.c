@@ -1,3 +1,5 @@
+#include <math.h>
+
 #include "tuner/simulation/state.h"
 
 enum vector_unit vector_unit_best(void)
@@ -39,6 +41,31 @@ static void mark_terms(struct simulator *simulator)
 	}
 }
 
+static int by_falling_period(const void *a, const void *b, void *tasks)
+{
+	size_t i = *(const size_t *)a, k = *(const size_t *)b;
+	duration left = ((const struct task *)tasks)[i].period;
+	duration right = ((const struct task *)tasks)[k].period;
+
+	return left != right ? (left < right) - (left > right) : (i > k) - (i < k);
+}
+
+/* Linux fires timers of one instant in the order in which they were set: the longest sleep first.
+ */
+static void assign_turns(struct simulator *simulator)
+{
+	const struct model *model = simulator->model;
+	size_t *order = memory_new(model->task_count, sizeof(*order));
+
+	for (size_t i = 0; i < model->task_count; i++)
+		order[i] = i;
+	if (model->scheduler == SCHEDULER_LINUX)
+		qsort_r(order, model->task_count, sizeof(*order), by_falling_period, model->tasks);
+	for (size_t i = 0; i < model->task_count; i++)
+		simulator->runners[order[i]].turn = (unsigned)i;
+	free(order);
+}
+
 struct simulator *simulator_new(const struct model *model, enum vector_unit unit)
 {
 	struct simulator *simulator = memory_new(1, sizeof(*simulator));
@@ -64,6 +91,7 @@ struct simulator *simulator_new(const struct model *model, enum vector_unit unit
 		if ((double)task->release_jitter > simulator->latest_jitter)
 			simulator->latest_jitter = (double)task->release_jitter;
 	}
+	assign_turns(simulator);
 	mark_terms(simulator);
 	return simulator;
 }
@@ -125,20 +153,20 @@ static void start_runner(struct simulator *simulator, size_t task,
 		runner->least = runner->most = zero;
 }
 
-/* Under Linux a thread may have any part of its slice left. */
-static void start_slices(struct simulator *simulator)
+static void start_sharing(struct simulator *simulator, size_t task)
 {
-	for (size_t i = 0; i < simulator->model->task_count; i++) {
-		struct runner *runner = &simulator->runners[i];
-		struct random random = { simulator->scenario->seed ^ i };
+	struct runner *runner = &simulator->runners[task];
+	struct random random = { simulator->scenario->seed ^ task };
 
-		for (int lane = 0; runner->level->members > 1 && lane < LANES; lane++)
-			runner->slice.lane[lane] =
-				simulator->tick && runner->round_robin
-					? (double)(1 + random_below(&random,
-								    (uint64_t)simulator->slice))
-					: simulator->slice;
-	}
+	for (int lane = 0; lane < LANES; lane++)
+		runner->slice.lane[lane] = simulator->slice;
+	if (!runner->round_robin)
+		return;
+	runner->level->rotates = runner->level->by_ticket = true;
+	/* Under Linux a thread may have any part of its slice left. */
+	for (int lane = 0; simulator->tick && lane < LANES; lane++)
+		runner->slice.lane[lane] -=
+			(double)random_below(&random, (uint64_t)simulator->slice);
 }
 
 void simulator_start(struct simulator *simulator, const struct scenario *scenario,
@@ -150,21 +178,31 @@ void simulator_start(struct simulator *simulator, const struct scenario *scenari
 	simulator->count_until = (double)(scenario->window.warmup + scenario->window.length);
 	simulator->spare = NULL;
 	simulator->jobs_used = simulator->open = 0;
-	simulator->steps += 2 * plan->count;
+	simulator->steps += plan->count;
 	start_processors(simulator, plan);
 	for (size_t i = 0; i < plan->count; i++)
 		start_runner(simulator, i, &plan->tasks[i]);
-	start_slices(simulator);
+	for (size_t i = 0; i < plan->count; i++)
+		if (simulator->runners[i].level->members > 1)
+			start_sharing(simulator, i);
 }
 
 bool simulator_run(struct simulator *simulator, const struct release *releases, size_t count)
 {
-	return !count || simulator->kernel(simulator, releases, count);
+	simulator->kernel(simulator, releases, NULL, count, 0);
+	return !count || simulator->open ||
+	       releases[count - 1].ready < simulator->count_until + simulator->latest_jitter;
+}
+
+bool simulator_tally(struct simulator *simulator, const struct release *releases,
+		     struct tally *tallies, size_t count, double until)
+{
+	return simulator->kernel(simulator, releases, tallies, count, until);
 }
 
 void simulator_finish(struct simulator *simulator)
 {
-	simulator->kernel(simulator, NULL, 0);
+	simulator->kernel(simulator, NULL, NULL, 0, INFINITY);
 }
 
 uint64_t simulator_steps(const struct simulator *simulator)

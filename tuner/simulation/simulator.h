@@ -54,6 +54,25 @@ void simulator_start(struct simulator *simulator, const struct scenario *scenari
 /* False once later releases cannot matter. */
 bool simulator_run(struct simulator *simulator, const struct release *releases, size_t count);
 
+/* What became of one release, over its lanes. */
+struct tally {
+	double count;        /* of the responses; 0 outside the part of the window that counts */
+	double sum, squares; /* of the responses less tally_pivot() */
+	double end;          /* the latest */
+};
+
+/* Near the task's shortest response, so that the squares lose few digits. */
+static inline double tally_pivot(const struct scenario *scenario, size_t task)
+{
+	return scenario->times[task].rows->lane[0];
+}
+
+/* Runs the releases and then on to `until`, which may be INFINITY, and says whether any work is
+ * left. Unless `tallies` is NULL, each job goes into its own tally when it ends, and not into the
+ * objective. */
+bool simulator_tally(struct simulator *simulator, const struct release *releases,
+		     struct tally *tallies, size_t count, double until);
+
 /* Lets the jobs that are left run to their ends. */
 void simulator_finish(struct simulator *simulator);
 

@@ -16,15 +16,20 @@ struct job {
 	struct lanes end;
 	struct job *next;
 	struct runner *runner;
-	double nominal;
+	double nominal, ready;
 	unsigned lanes;
 	bool counted;
 	size_t passage;
+	struct tally *tally; /* or NULL */
 };
 
 /* The tasks of one CPU at one priority. */
 struct level {
-	struct job *first, *last; /* by task, and each task's by release */
+	/* In the order in which they run. But where lanes may disagree on that, the level goes by
+	 * tickets, and the jobs are in the order of their tasks' turns. */
+	struct job *first, *last;
+	bool by_ticket;
+	bool rotates; /* it is shared, and a member is RR */
 	unsigned members;
 };
 
@@ -48,6 +53,7 @@ struct runner {
 	struct level *level;
 	unsigned rank;    /* of its level */
 	unsigned waiting; /* its jobs in line */
+	unsigned turn;    /* orders peers that wake at one instant */
 	bool round_robin, skips;
 	bool followed; /* it keeps passages */
 	bool detailed; /* its jobs need more than the sums */
@@ -64,10 +70,14 @@ struct runner {
 	size_t passage_count, passage_room;
 };
 
+/* Runs the releases and then on to `until`, if that is above 0. Says whether any work is left. */
+typedef bool kernel_function(struct simulator *simulator, const struct release *releases,
+			     struct tally *tallies, size_t count, double until);
+
 struct simulator {
 	const struct model *model;
 	const struct scenario *scenario;
-	bool (*kernel)(struct simulator *simulator, const struct release *releases, size_t count);
+	kernel_function *kernel;
 	struct observer observer;
 
 	struct runner *runners;
@@ -97,7 +107,5 @@ enum {
 	JOBS_SHARING = 256,
 };
 
-/* kernel.c, compiled once for each vector unit. No releases means: run until all are idle. */
-bool kernel_portable(struct simulator *simulator, const struct release *releases, size_t count);
-bool kernel_avx2(struct simulator *simulator, const struct release *releases, size_t count);
-bool kernel_avx512(struct simulator *simulator, const struct release *releases, size_t count);
+/* kernel.c, compiled once for each vector unit. */
+kernel_function kernel_portable, kernel_avx2, kernel_avx512;

@@ -164,6 +164,51 @@ INLINE int wide_any(struct wide a)
 	return part_less((part){ 0 }, bits) != 0;
 }
 
+/* A sum folds the upper half onto the lower until one lane is left, whatever the width of a part.
+ */
+#if defined(__AVX512F__)
+#define part_fold(operation, value)                                                     \
+	({                                                                              \
+		part eight = (value);                                                   \
+		part four = operation(eight, _mm512_shuffle_f64x2(eight, eight, 0x4e)); \
+		part two = operation(four, _mm512_permutex_pd(four, 0x4e));             \
+		operation(two, _mm512_permute_pd(two, 0x55))[0];                        \
+	})
+#elif defined(__AVX2__)
+#define part_fold(operation, value)                                                \
+	({                                                                         \
+		part four = (value);                                               \
+		part two = operation(four, _mm256_permute2f128_pd(four, four, 1)); \
+		operation(two, _mm256_permute_pd(two, 5))[0];                      \
+	})
+#else
+#define part_fold(operation, value)                            \
+	({                                                     \
+		part two = (value);                            \
+		operation(two, ((part){ two[1], two[0] }))[0]; \
+	})
+#endif
+
+#define part_add(a, b) ((a) + (b))
+
+INLINE double wide_total(struct wide a)
+{
+#pragma GCC unroll 3
+	for (int half = PARTS / 2; half; half /= 2)
+		EACH_PART(i)
+	if (i < half)
+		a.parts[i] += a.parts[i + half];
+	return part_fold(part_add, a.parts[0]);
+}
+
+INLINE double wide_greatest(struct wide a)
+{
+	EACH_PART(i)
+	if (i)
+		a.parts[0] = part_max(a.parts[0], a.parts[i]);
+	return part_fold(part_max, a.parts[0]);
+}
+
 /* a / b rounded down, for quotients from 0 to 2^52. */
 INLINE struct wide wide_quotient(struct wide a, struct wide b)
 {

@@ -70,16 +70,19 @@ static duration grow_frame(const struct model *model, duration frame, double rat
 	return best;
 }
 
-static void find_frame(struct rhythm *rhythm, const struct model *model)
+static void find_frames(struct rhythm *rhythm, const struct model *model)
 {
-	rhythm->frame = next_misfit(model, 1, 0);
-	if (rhythm->frame == DURATION_MAX)
-		rhythm->frame = 0;
-	rhythm->strided_rate = rate_with_stride(model, rhythm->frame);
-	while (rhythm->frame && rhythm->strided_rate > STRIDE_COST * rhythm->rate) {
-		rhythm->frame = grow_frame(model, rhythm->frame, rhythm->strided_rate);
-		rhythm->strided_rate = rate_with_stride(model, rhythm->frame);
+	duration length = next_misfit(model, 1, 0);
+
+	while (length && length != DURATION_MAX && rhythm->frame_count < LENGTH(rhythm->frames)) {
+		double rate = rate_with_stride(model, length);
+
+		if (rate <= STRIDE_COST * rhythm->rate)
+			rhythm->frames[rhythm->frame_count++] = (struct frame){ length, rate };
+		length = grow_frame(model, length, rate);
 	}
+	if (!rhythm->frame_count)
+		rhythm->frames[rhythm->frame_count++] = (struct frame){ 0, rhythm->rate };
 }
 
 static duration longest_input(const struct model *model)
@@ -114,7 +117,7 @@ struct rhythm rhythm_of(const struct model *model)
 		load += mean / (double)task->period;
 	}
 	rhythm.settling = (duration)fmin(work / fmax(1 - load, 0.1), LENGTH_MAX);
-	find_frame(&rhythm, model);
+	find_frames(&rhythm, model);
 	return rhythm;
 }
 
@@ -124,55 +127,73 @@ struct window window_from_start(const struct rhythm *rhythm, duration length)
 	return (struct window){
 		.length = length,
 		.tail = duration_min(length, 4 * rhythm->settling),
+		.rate = rhythm->rate,
 		.lanes = LANES_ALL,
 	};
 }
 
 /* How far each lane must go for all of them together to cover the hyperperiod. */
-static duration lane_share(const struct rhythm *rhythm)
+static duration lane_share(const struct rhythm *rhythm, duration frame)
 {
-	if (!rhythm->frame || rhythm->hyperperiod == DURATION_MAX)
+	if (!frame || rhythm->hyperperiod == DURATION_MAX)
 		return rhythm->hyperperiod;
-	return ((rhythm->hyperperiod / rhythm->frame - 1) / LANES + 1) * rhythm->frame;
+	return ((rhythm->hyperperiod / frame - 1) / LANES + 1) * frame;
 }
 
 double window_whole(const struct rhythm *rhythm)
 {
-	return (double)lane_share(rhythm) * rhythm->strided_rate;
+	return (double)lane_share(rhythm, rhythm->frames->length) * rhythm->frames->rate;
+}
+
+double window_slots(const struct rhythm *rhythm, duration length)
+{
+	const struct frame *frame = &rhythm->frames[rhythm->frame_count - 1];
+
+	while (frame > rhythm->frames && frame->length > length)
+		frame--;
+	if (frame->length && frame->length < length)
+		length = ((length - 1) / frame->length + 1) * frame->length;
+	return ceil((double)length * frame->rate) + 1;
 }
 
 /* At least the length, so that lanes do not overlap, and such that they start at as many different
  * frames of the hyperperiod as there are. */
-static duration choose_stride(const struct rhythm *rhythm, duration length)
+static duration choose_stride(const struct rhythm *rhythm, duration frame, duration length)
 {
-	if (!rhythm->frame)
+	if (!frame)
 		return 0;
 
-	int64_t frames = (length - 1) / rhythm->frame + 1;
+	int64_t frames = (length - 1) / frame + 1;
 
 	while (rhythm->hyperperiod != DURATION_MAX &&
-	       duration_gcd(frames, rhythm->hyperperiod / rhythm->frame) > 1)
+	       duration_gcd(frames, rhythm->hyperperiod / frame) > 1)
 		frames++;
-	return frames * rhythm->frame;
+	return frames * frame;
 }
 
 struct window window_sample(const struct rhythm *rhythm, double slots, struct random *random)
 {
-	duration length = (duration)fmax(1, fmin(slots / rhythm->strided_rate, LENGTH_MAX));
-	duration share = lane_share(rhythm);
+	const struct frame *frame = &rhythm->frames[rhythm->frame_count - 1];
+
+	while (frame > rhythm->frames && (double)frame->length * frame->rate > slots)
+		frame--;
+
+	duration length = (duration)fmax(1, fmin(slots / frame->rate, LENGTH_MAX));
+	duration share = lane_share(rhythm, frame->length);
 
 	/* A part of a pattern would weigh some of its jobs more than others. */
 	if (length >= share)
 		length -= length % share;
-	else if (rhythm->frame && length >= rhythm->frame)
-		length -= length % rhythm->frame;
+	else if (frame->length && length >= frame->length)
+		length -= length % frame->length;
 	return (struct window){
 		.origin = (duration)random_below(random,
 						 duration_min(rhythm->hyperperiod, FRAME_MAX)),
-		.stride = choose_stride(rhythm, length),
+		.stride = choose_stride(rhythm, frame->length, length),
 		.warmup = duration_min(length, rhythm->settling / 2 + rhythm->input) + 1,
 		.length = length,
 		.tail = duration_min(length, 2 * rhythm->settling),
+		.rate = frame->rate,
 		.lanes = LANES_ALL,
 	};
 }

@@ -18,18 +18,25 @@ struct window {
 	/* Jobs count if released from `warmup` to `warmup + length`. Releases go on for `tail`
 	 * more, or until those jobs have ended. */
 	duration warmup, length, tail;
+	double rate;    /* slots a nanosecond */
 	unsigned lanes; /* the set in use */
+};
+
+/* A length that some periods divide. Strides are multiples of one. */
+struct frame {
+	duration length; /* 0 for no stride */
+	double rate;     /* slots a nanosecond */
 };
 
 /* What the periods of a model allow. */
 struct rhythm {
 	duration hyperperiod; /* of the tasks that keep a phase; DURATION_MAX if too long */
 	duration longest;     /* period */
-	duration frame;       /* strides are multiples of this; 0 where none is cheap */
 	duration settling;    /* a generous length for a busy period */
 	duration input;       /* the longest period of a task whose output the objective follows */
-	double rate;          /* slots a nanosecond without a stride ... */
-	double strided_rate;  /* ... and with one */
+	double rate;          /* jobs a nanosecond */
+	struct frame frames[8]; /* ever longer and cheaper; one at least */
+	size_t frame_count;
 };
 
 struct rhythm rhythm_of(const struct model *model);
@@ -48,3 +55,6 @@ struct window window_sample(const struct rhythm *rhythm, double slots, struct ra
 
 /* The slots that a sample needs to cover the hyperperiod once. */
 double window_whole(const struct rhythm *rhythm);
+
+/* The slots that a sample needs to be at least that long. */
+double window_slots(const struct rhythm *rhythm, duration length);
