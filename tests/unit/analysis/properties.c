@@ -328,6 +328,41 @@ TEST(a_reused_analyser_agrees_with_a_fresh_analysis)
 	}
 }
 
+/* From 1 ns to the longest time of a model, with every order of magnitude as likely. */
+static duration any_time(struct random *random)
+{
+	return between(random, 1, duration_max(1, MODEL_TIME_MAX >> random_below(random, 48)));
+}
+
+/* A wrapped number would show as a bound below the task's own time, or below that of a lighter
+ * set. Loads crowd around 1, where the work limits are reached. */
+TEST(extreme_times_give_sane_bounds)
+{
+	struct random random = { 7 };
+
+	for (int round = 0; round < 1000; round++) {
+		struct set set = set_random(&random, round % 2);
+		duration count = (duration)set.plan->count;
+
+		set.model->rr_quantum = any_time(&random);
+		for (duration i = 0; i < count; i++) {
+			struct task *task = &set.model->tasks[i];
+
+			task->period = any_time(&random);
+			task->wcet =
+				duration_max(1, task->period / count + between(&random, -2, 1));
+			task->release_jitter = random_below(&random, 3) ? 0 : any_time(&random);
+		}
+
+		duration bound = set_bound(set, 0);
+
+		assert_true(bound >= set.model->tasks[0].wcet + set.model->tasks[0].release_jitter);
+		set.plan->tasks[1].cpu = 1;
+		assert_true(set_bound(set, 0) <= bound);
+		set_free(set);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -336,6 +371,7 @@ int main(void)
 		cmocka_unit_test(no_response_exceeds_its_bound_with_foreign_threads_and_throttling),
 		cmocka_unit_test(round_robin_bounds_are_never_above_the_papers),
 		cmocka_unit_test(a_reused_analyser_agrees_with_a_fresh_analysis),
+		cmocka_unit_test(extreme_times_give_sane_bounds),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
