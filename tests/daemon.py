@@ -44,6 +44,22 @@ def kernel_schedule(tid):
     return POLICIES[policy], os.sched_getparam(tid).sched_priority
 
 
+def manual(tasks, tuning=""):
+    """The text of a file whose daemon tunes only when asked."""
+    return f"tuning = {{ auto = false; {tuning} }};\ntasks = ({tasks});\n"
+
+
+def plan_of(result):
+    return {task["name"]: (task["cpu"], task["policy"], task["priority"], task["offset_ns"])
+            for task in result["tasks"]}
+
+
+def gaps(jobs, period):
+    """By how much each release came later than the one before it and any that were skipped."""
+    return [after["release_ns"] - job["release_ns"] - (1 + job["skipped"]) * period
+            for job, after in zip(jobs, jobs[1:])]
+
+
 class Daemon:
     """One taktd, with its file, socket, state and logs in a directory of its own.
 
