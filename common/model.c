@@ -15,7 +15,7 @@ struct model *model_new(void)
 
 	/* Above the kernel's ktimers and irq_work threads, below its threaded interrupts. */
 	model->priority_low = 2;
-	model->priority_high = 49;
+	model->priority_high = BAND_HIGH_DEFAULT;
 	model->platform = (struct platform){
 		.tick = 4 * MILLISECOND,
 		.rt_runtime = 950 * MILLISECOND,

@@ -9,6 +9,7 @@
 enum {
 	PRIORITY_MIN = 1,
 	PRIORITY_MAX = 99,
+	BAND_HIGH_DEFAULT = 49, /* below threaded IRQs */
 	MODEL_TASKS_MAX = 10000,
 	TASK_NAME_MAX = 63, /* bytes of UTF-8, without control characters */
 };

@@ -9,6 +9,7 @@
 #include "daemon/control/metrics.h"
 #include "daemon/control/status.h"
 #include "daemon/control/varlink.h"
+#include "daemon/doctor/doctor.h"
 #include "daemon/kernel/errand.h"
 #include "daemon/tasks/attach.h"
 #include "daemon/tasks/collect.h"
@@ -119,6 +120,22 @@ static void metrics(struct control *control, struct call *call)
 
 	reply_text(call, "text", metrics_format(now));
 	json_decref(now);
+}
+
+static bool is_task(pid_t tid, const void *system)
+{
+	return system_find_thread(system, tid);
+}
+
+static void doctor(struct control *control, struct call *call)
+{
+	const struct system *system = control->system;
+
+	call_reply(call, doctor_examine(&(struct patient){ .root = "",
+							   .cpus = system->model->cpus,
+							   .priority = system->model->priority_high,
+							   .is_task = is_task,
+							   .context = system }));
 }
 
 static void reset(struct control *control, struct call *call)
@@ -274,6 +291,7 @@ static const struct method {
 	{ "io.takt.History", RIGHT_READ, history, { { 0 } } },
 	{ "io.takt.Misses", RIGHT_READ, misses, { { 0 } } },
 	{ "io.takt.Metrics", RIGHT_READ, metrics, { { 0 } } },
+	{ "io.takt.Doctor", RIGHT_READ, doctor, { { 0 } } },
 	{ "io.takt.Tune",
 	  RIGHT_CHANGE,
 	  tune,
@@ -364,18 +382,21 @@ static void on_call(struct call *call, void *context)
 		method->serve(control, call);
 }
 
-static bool knows(int socket, const struct ucred *peer, void *context)
+static enum standing standing(int socket, const struct ucred *peer, void *context)
 {
 	const struct system *system = ((struct control *)context)->system;
+	enum right right = access_right(&system->model->access, socket, peer);
 
-	return access_right(&system->model->access, socket, peer) || attach_possible(system, peer);
+	if (right == RIGHT_CHANGE)
+		return STANDING_TRUSTED;
+	return right || attach_possible(system, peer) ? STANDING_KNOWN : STANDING_STRANGER;
 }
 
 int control_new(struct system *system, struct loop *loop, int listener, struct control **made)
 {
 	struct control *control = memory_new(1, sizeof(*control));
 	int result = varlink_new(system->event, listener,
-				 &(struct varlink_handlers){ knows, on_call, control },
+				 &(struct varlink_handlers){ standing, on_call, control },
 				 &control->server);
 
 	control->system = system;

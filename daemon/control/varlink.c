@@ -7,21 +7,28 @@
 
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/control/quota.h"
 
-#define CLIENTS_MAX 128
+/* docs/socket.md states these limits. */
+#define CLIENTS_A_PROCESS 32
+#define CLIENTS_A_USER 128
+#define CLIENTS_MAX 256 /* root always finds a place */
 #define STRANGERS_MAX 8
-#define REQUEST_MAX ((size_t)2 << 20)
-#define STRANGER_REQUEST_MAX ((size_t)4 << 10)
+#define TRUSTED_REQUEST_MAX ((size_t)2 << 20)
+#define REQUEST_MAX ((size_t)4 << 10)
 #define READ_SIZE ((size_t)16 << 10)
 #define STRANGER_PATIENCE (2 * SECOND)
 #define PATIENCE (30 * SECOND) /* with a message half sent, or a reply unread */
+/* Behind the rest of the event loop, however many clients are ready. */
+#define PRIORITY (SD_EVENT_PRIORITY_NORMAL + 1)
 
 struct connection {
 	struct varlink *server;
 	struct connection *next;
 	sd_event_source *io, *resume;
 	struct ucred peer;
-	bool known, broken, finished; /* finished: it will send no more */
+	enum standing standing;
+	bool broken, finished; /* finished: it will send no more */
 	duration opened, progressed;
 
 	char *in, *out;
@@ -39,6 +46,7 @@ struct varlink {
 	sd_event_source *listener;
 	struct varlink_handlers handlers;
 	struct connection *connections;
+	struct quota quota;
 };
 
 static void connection_close(struct connection *connection)
@@ -94,6 +102,23 @@ static void post(struct connection *connection, json_t *reply)
 	}
 	free(text);
 	sd_event_source_set_enabled(connection->resume, SD_EVENT_ONESHOT);
+}
+
+static json_t *excess(const char *what, size_t limit)
+{
+	return json_pack("{s:s, s:I}", "what", what, "limit", (json_int_t)limit);
+}
+
+/* The last words on a connection, which has no reply pending. */
+static void turn_away(int socket, const char *what, size_t limit)
+{
+	json_t *reply = json_pack("{s:s, s:o}", "error", VARLINK_OVER_LIMIT, "parameters",
+				  excess(what, limit));
+	char *text = memory_check(json_dumps(reply, JSON_COMPACT));
+
+	send(socket, text, strlen(text) + 1, MSG_NOSIGNAL | MSG_DONTWAIT);
+	free(text);
+	json_decref(reply);
 }
 
 static void send_reply(struct call *call, json_t *reply, json_t *parameters)
@@ -188,7 +213,8 @@ int call_socket(const struct call *call)
 static void dispatch(struct connection *connection, size_t length)
 {
 	struct call *call = connection->call = memory_new(1, sizeof(*call));
-	const struct varlink_handlers *handlers = &connection->server->handlers;
+	struct varlink *server = connection->server;
+	duration now = clock_now(), began = clock_read(CLOCK_THREAD_CPUTIME_ID);
 
 	*call = (struct call){ connection, connection->peer,
 			       json_loadb(connection->in, length, 0, NULL), NULL };
@@ -199,6 +225,11 @@ static void dispatch(struct connection *connection, size_t length)
 	json_t *parameters = json_object_get(call->message, "parameters");
 
 	call->parameters = json_is_object(parameters) ? json_incref(parameters) : json_object();
+	if (!quota_allows(&server->quota, connection->peer.pid, now)) {
+		call_fail(call, VARLINK_OVER_LIMIT,
+			  excess("calls a second from one process", QUOTA_CALLS_A_SECOND));
+		return;
+	}
 	if (!call_method(call))
 		call_fail(call, "org.varlink.service.InvalidParameter",
 			  json_pack("{s:s}", "parameter", "method"));
@@ -206,11 +237,12 @@ static void dispatch(struct connection *connection, size_t length)
 		call_fail(call, "org.varlink.service.InvalidParameter",
 			  json_pack("{s:s}", "parameter", "parameters"));
 	else
-		handlers->call(call, handlers->context);
+		server->handlers.call(call, server->handlers.context);
+	quota_charge(&server->quota, connection->peer.pid, now,
+		     clock_read(CLOCK_THREAD_CPUTIME_ID) - began);
 }
 
-/* Takes one call a turn, and none until the last reply is read, so a flood only slows its sender.
- */
+/* Takes one call a turn, and none until the last reply is sent. */
 static void proceed(struct connection *connection)
 {
 	bool busy = connection->call || connection->out;
@@ -218,22 +250,21 @@ static void proceed(struct connection *connection)
 	const char *end = busy || !unsearched ? NULL
 					      : memchr(connection->in + connection->in_searched,
 						       '\0', unsearched);
+	size_t length = end ? (size_t)(end - connection->in) : connection->in_length;
+	size_t limit = connection->standing == STANDING_TRUSTED ? TRUSTED_REQUEST_MAX : REQUEST_MAX;
 
-	if (end && !connection->broken) {
-		dispatch(connection, (size_t)(end - connection->in));
+	if (!busy && length > limit) {
+		turn_away(sd_event_source_get_io_fd(connection->io), "bytes in a request", limit);
+		connection->broken = true;
+	} else if (end && !connection->broken) {
+		dispatch(connection, length);
 		busy = true;
 	} else if (!busy) {
 		connection->in_searched = connection->in_length;
-		if (connection->in_length >
-		    (connection->known ? REQUEST_MAX : STRANGER_REQUEST_MAX)) {
-			json_t *refusal =
-				json_pack("{s:s, s:{s:s}}", "error", "io.takt.Failed", "parameters",
-					  "reason", "the request is too long");
-
-			post(connection, refusal);
-			json_decref(refusal);
-			connection->broken = true;
-		}
+	}
+	if (!connection->in_length) {
+		free(connection->in);
+		connection->in = NULL;
 	}
 	if (connection->broken || (connection->finished && !busy))
 		connection_close(connection);
@@ -275,21 +306,41 @@ static int on_io(sd_event_source *source, int socket, uint32_t events, void *con
 	return 0;
 }
 
-/* Makes room by dropping the oldest stranger. Known clients are never dropped for a newcomer. */
-static bool find_place(struct varlink *server, bool known)
+/* Strangers make room for one another, and never take the place of a known client. */
+static void drop_oldest_stranger(struct varlink *server)
 {
 	struct connection *oldest = NULL;
-	size_t alike = 0;
+	size_t count = 0;
 
 	for (struct connection *other = server->connections; other; other = other->next) {
-		if (other->known == known) {
-			alike++;
+		if (other->standing == STANDING_STRANGER) {
+			count++;
 			oldest = other;
 		}
 	}
-	if (!known && oldest && alike >= STRANGERS_MAX)
+	if (oldest && count >= STRANGERS_MAX)
 		connection_close(oldest);
-	return !known || alike < CLIENTS_MAX;
+}
+
+/* Tells the newcomer if there is no place for it. */
+static bool admit(const struct varlink *server, int socket, const struct ucred *peer)
+{
+	size_t of_process = 0, of_user = 0, all = 0;
+
+	for (const struct connection *other = server->connections; other; other = other->next) {
+		of_process += other->peer.pid == peer->pid && other->peer.uid == peer->uid;
+		of_user += other->peer.uid == peer->uid;
+		all += other->standing != STANDING_STRANGER;
+	}
+	if (of_process >= CLIENTS_A_PROCESS)
+		turn_away(socket, "connections from one process", CLIENTS_A_PROCESS);
+	else if (of_user >= CLIENTS_A_USER)
+		turn_away(socket, "connections from one user", CLIENTS_A_USER);
+	else if (all >= CLIENTS_MAX && peer->uid)
+		turn_away(socket, "connections", CLIENTS_MAX);
+	else
+		return true;
+	return false;
 }
 
 static int on_connect(sd_event_source *source, int listener, uint32_t events, void *context)
@@ -301,28 +352,36 @@ static int on_connect(sd_event_source *source, int listener, uint32_t events, vo
 	socklen_t size = sizeof(peer);
 
 	(void)events;
+	/* Out of descriptors, it would spin. varlink_expire() listens again. */
+	if (socket < 0 && (errno == EMFILE || errno == ENFILE))
+		sd_event_source_set_enabled(source, SD_EVENT_OFF);
 	if (socket < 0)
 		return 0;
 
-	bool identified = !getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size);
-	bool known = identified && server->handlers.knows(socket, &peer, server->handlers.context);
-
-	if (!identified || !find_place(server, known)) {
+	if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, &peer, &size) < 0 ||
+	    !admit(server, socket, &peer)) {
 		close(socket);
 		return 0;
 	}
 
+	enum standing standing = server->handlers.standing(socket, &peer, server->handlers.context);
+
+	if (standing == STANDING_STRANGER)
+		drop_oldest_stranger(server);
+
 	struct connection *connection = memory_new(1, sizeof(*connection));
 
 	*connection = (struct connection){ server, server->connections, .peer = peer,
-					   .known = known, .opened = clock_now() };
+					   .standing = standing, .opened = clock_now() };
 	server->connections = connection;
 	if (sd_event_add_io(event, &connection->io, socket, EPOLLIN, on_io, connection) < 0)
 		close(socket);
 	else
 		sd_event_source_set_io_fd_own(connection->io, true);
 	if (!connection->io ||
-	    sd_event_add_defer(event, &connection->resume, on_resume, connection) < 0)
+	    sd_event_add_defer(event, &connection->resume, on_resume, connection) < 0 ||
+	    sd_event_source_set_priority(connection->io, PRIORITY) < 0 ||
+	    sd_event_source_set_priority(connection->resume, PRIORITY) < 0)
 		connection_close(connection);
 	return 0;
 }
@@ -340,6 +399,7 @@ int varlink_new(sd_event *event, int listener, const struct varlink_handlers *ha
 		return result;
 	}
 	sd_event_source_set_io_fd_own(server->listener, true);
+	sd_event_source_set_priority(server->listener, PRIORITY);
 	server->handlers = *handlers;
 	*made = server;
 	return 0;
@@ -349,13 +409,14 @@ void varlink_expire(struct varlink *server)
 {
 	duration now = clock_now();
 
+	sd_event_source_set_enabled(server->listener, SD_EVENT_ON);
 	for (struct connection *connection = server->connections, *next; connection;
 	     connection = next) {
 		bool stuck = connection->out || (connection->in_length && !connection->call);
 
 		next = connection->next;
-		if (connection->known ? stuck && now - connection->progressed > PATIENCE
-				      : now - connection->opened > STRANGER_PATIENCE)
+		if (connection->standing ? stuck && now - connection->progressed > PATIENCE
+					 : now - connection->opened > STRANGER_PATIENCE)
 			connection_close(connection);
 	}
 }

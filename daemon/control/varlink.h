@@ -1,6 +1,6 @@
 /*
  * A Varlink server on the event loop: JSON messages, each ended by a NUL, on a Unix stream socket.
- * It knows nothing of takt. No client can make it wait, and each is bounded in what it may hold.
+ * No client can make it wait, and each is bounded in what it may hold.
  */
 #pragma once
 
@@ -12,10 +12,17 @@
 struct varlink;
 struct call;
 
+/* The error for a client that exceeds a limit. Its parameters are `what` and `limit`. */
+#define VARLINK_OVER_LIMIT "io.takt.OverLimit"
+
+enum standing {
+	STANDING_STRANGER, /* shares a few short-lived places with the other strangers */
+	STANDING_KNOWN,
+	STANDING_TRUSTED, /* may send long requests */
+};
+
 struct varlink_handlers {
-	/* Whether a new peer is known. Strangers share a few short-lived places among themselves.
-	 */
-	bool (*knows)(int socket, const struct ucred *peer, void *context);
+	enum standing (*standing)(int socket, const struct ucred *peer, void *context);
 	/* Answers the call, now or later. */
 	void (*call)(struct call *call, void *context);
 	void *context;

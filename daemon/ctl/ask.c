@@ -4,6 +4,8 @@
 
 #include "common/memory.h"
 #include "daemon/client/socket.h"
+#include "daemon/control/varlink.h"
+#include "daemon/ctl/show.h"
 #include "daemon/log.h"
 
 static int report_absence(const char *socket, int code)
@@ -25,6 +27,11 @@ static int report_error(const char *error, json_t *parameters)
 		log_error(
 			"permission denied: members of the daemon's read group (takt, by default) may read; changes need root or its change_group");
 		return EXIT_MACHINE;
+	}
+	if (!strcmp(error, VARLINK_OVER_LIMIT)) {
+		log_error("the daemon accepts at most %" JSON_INTEGER_FORMAT " %s",
+			  reply_number(parameters, "limit"), reply_text(parameters, "what"));
+		return EXIT_REFUSED;
 	}
 	if (parameter) {
 		log_error("the daemon does not accept this %s", parameter);

@@ -2,6 +2,7 @@
 #include <getopt.h>
 #include <limits.h>
 
+#include "common/cpulist.h"
 #include "common/file/file.h"
 #include "common/memory.h"
 #include "common/result.h"
@@ -10,6 +11,7 @@
 #include "daemon/ctl/discover.h"
 #include "daemon/ctl/show.h"
 #include "daemon/ctl/watch.h"
+#include "daemon/doctor/doctor.h"
 #include "daemon/log.h"
 
 #define DISCOVER_TIME (3 * SECOND)
@@ -34,6 +36,8 @@ static const char usage[] =
 	"                   watch running threads, and print a file that adopts them; needs no daemon\n"
 	"                   [--pid N] [--process NAME] [--unit NAME] [--thread NAME] [--cpu N]\n"
 	"                   [--time DURATION] [--local]\n"
+	"  doctor [FILE]    what spoils real-time work here, with remedies; needs no daemon\n"
+	"                   [--cpus LIST] [--root DIR] [--daemon]\n"
 	"\n"
 	"  --socket PATH    the daemon's socket (" SOCKET_DEFAULT ")\n"
 	"  --json           print JSON\n"
@@ -44,28 +48,23 @@ static const char usage[] =
 	"something. See taktctl(1).\n";
 
 static const struct option long_options[] = {
-	{ "socket", required_argument, NULL, 's' },
-	{ "json", no_argument, NULL, 'j' },
-	{ "dry-run", no_argument, NULL, 'n' },
-	{ "time", required_argument, NULL, 't' },
-	{ "for", required_argument, NULL, 't' },
-	{ "force", no_argument, NULL, 'f' },
-	{ "pid", required_argument, NULL, 'p' },
-	{ "process", required_argument, NULL, 'P' },
-	{ "unit", required_argument, NULL, 'u' },
-	{ "thread", required_argument, NULL, 'T' },
-	{ "cpu", required_argument, NULL, 'c' },
-	{ "local", no_argument, NULL, 'l' },
-	{ "help", no_argument, NULL, 'h' },
-	{ "version", no_argument, NULL, 'V' },
-	{ 0 },
+	{ "socket", required_argument, NULL, 's' }, { "json", no_argument, NULL, 'j' },
+	{ "dry-run", no_argument, NULL, 'n' },      { "time", required_argument, NULL, 't' },
+	{ "for", required_argument, NULL, 't' },    { "force", no_argument, NULL, 'f' },
+	{ "pid", required_argument, NULL, 'p' },    { "process", required_argument, NULL, 'P' },
+	{ "unit", required_argument, NULL, 'u' },   { "thread", required_argument, NULL, 'T' },
+	{ "cpu", required_argument, NULL, 'c' },    { "local", no_argument, NULL, 'l' },
+	{ "cpus", required_argument, NULL, 'C' },   { "root", required_argument, NULL, 'r' },
+	{ "daemon", no_argument, NULL, 'd' },       { "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },      { 0 },
 };
 
 struct invocation {
 	const struct verb *verb;
 	char *operand;
 	const char *socket;
-	bool json, dry_run, force, local;
+	bool json, dry_run, force, local, daemon;
+	struct patient patient;
 	struct discovery discovery; /* its time is the tuner's too */
 };
 
@@ -241,6 +240,60 @@ static int run_discover(struct invocation *invocation)
 	return EXIT_DONE;
 }
 
+static int print_findings(json_t *reply, void *context)
+{
+	print_reply(reply, context);
+	if (reply_number(reply, "errors"))
+		return EXIT_MACHINE;
+	return reply_number(reply, "warnings") ? EXIT_REFUSED : EXIT_DONE;
+}
+
+/* Takes the CPUs and the priority that a file's tasks need. */
+static int read_needs(const char *path, struct patient *patient, struct error *error)
+{
+	bool chosen = CPU_COUNT(&patient->cpus);
+	struct model *model;
+	struct plan *plan;
+
+	if (file_read(path, &model, &plan, error) < 0)
+		return -EINVAL;
+	patient->priority = model->priority_high;
+	if (!chosen)
+		patient->cpus = model->cpus;
+	for (size_t i = 0; i < model->task_count; i++) {
+		if (!chosen && (model->tasks[i].given & PART_CPU))
+			CPU_SET(plan->tasks[i].cpu, &patient->cpus);
+		if (plan->tasks[i].priority > patient->priority)
+			patient->priority = plan->tasks[i].priority;
+	}
+	model_free(model);
+	free(plan);
+	return 0;
+}
+
+static int run_doctor(struct invocation *invocation)
+{
+	struct patient *patient = &invocation->patient;
+	struct error error;
+
+	if (invocation->daemon &&
+	    (invocation->operand || *patient->root || CPU_COUNT(&patient->cpus)))
+		return misuse("with --daemon, the daemon's own file says what to examine");
+	if (invocation->daemon)
+		return ask(invocation->socket, invocation->verb->method, NULL, false,
+			   print_findings, invocation);
+	if (invocation->operand && read_needs(invocation->operand, patient, &error) < 0) {
+		log_input_error(error.text);
+		return EXIT_INPUT;
+	}
+
+	json_t *reply = doctor_examine(patient);
+	int status = print_findings(reply, invocation);
+
+	json_decref(reply);
+	return status;
+}
+
 static void show_file(FILE *out, const json_t *reply)
 {
 	fputs(reply_text(reply, "file"), out);
@@ -264,7 +317,29 @@ static const struct verb verbs[] = {
 	{ "reload", "Reload", "f", OPERAND_NONE, run_plain, show_outcome },
 	{ "reset", "Reset", "", OPERAND_NONE, run_plain, NULL },
 	{ "discover", "Discover", "tpPuTcl", OPERAND_OPTIONAL, run_discover, show_file },
+	{ "doctor", "Doctor", "Crd", OPERAND_OPTIONAL, run_doctor, show_findings },
 };
+
+static int take_doctor_option(struct patient *patient, int option, struct error *error)
+{
+	if (option == 'C' && cpulist_parse(optarg, &patient->cpus, error) < 0)
+		return -EINVAL;
+	if (option == 'C' && !CPU_COUNT(&patient->cpus))
+		return error_set(error, EINVAL, "--cpus needs a list such as 2-3");
+	if (option != 'r')
+		return 0;
+
+	char *proc = memory_format("%s/proc/sys/kernel", optarg);
+	bool found = !access(proc, X_OK);
+
+	free(proc);
+	patient->root = optarg;
+	return found ? 0
+		     : error_set(
+			       error, EINVAL,
+			       "--root needs a directory with a copy of /proc and /sys, and %s has none",
+			       optarg);
+}
 
 static int take_option(struct invocation *invocation, int option, struct error *error)
 {
@@ -274,6 +349,7 @@ static int take_option(struct invocation *invocation, int option, struct error *
 	invocation->dry_run |= option == 'n';
 	invocation->force |= option == 'f';
 	invocation->local |= option == 'l';
+	invocation->daemon |= option == 'd';
 	if (option == 's')
 		invocation->socket = optarg;
 	if (option == 'P')
@@ -290,7 +366,7 @@ static int take_option(struct invocation *invocation, int option, struct error *
 		return -EINVAL;
 	if (option == 't' && (!discovery->time || discovery->time > MODEL_TIME_MAX))
 		return error_set(error, EINVAL, "--time needs a time above zero, and up to a day");
-	return 0;
+	return take_doctor_option(&invocation->patient, option, error);
 }
 
 static int take_verb(struct invocation *invocation, char **words, int count, const bool *given,
@@ -320,7 +396,9 @@ static int take_verb(struct invocation *invocation, char **words, int count, con
 
 int main(int argc, char **argv)
 {
-	struct invocation invocation = { .socket = socket_path(), .discovery.cpu = -1 };
+	struct invocation invocation = { .socket = socket_path(),
+					 .discovery.cpu = -1,
+					 .patient = { .root = "", .priority = BAND_HIGH_DEFAULT } };
 	bool given[LENGTH(long_options)] = { false };
 	struct error error;
 

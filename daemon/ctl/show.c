@@ -7,6 +7,8 @@
 #include "common/memory.h"
 #include "common/table.h"
 
+#define LINE_WIDTH 79
+
 const char *reply_text(const json_t *object, const char *key)
 {
 	const char *text = json_string_value(json_object_get(object, key));
@@ -348,4 +350,52 @@ void show_misses(FILE *out, const json_t *reply)
 		add_cause(table, miss);
 	}
 	table_finish(table, out);
+}
+
+/* Goes on from column `indent`, and starts further lines there. */
+static void print_wrapped(FILE *out, int indent, const char *lead, const char *text)
+{
+	int column = indent + fprintf(out, "%s", lead);
+
+	for (const char *word = text; *word;) {
+		int length = (int)strcspn(word + 1, " ") + 1;
+
+		if (word != text && column + length > LINE_WIDTH) {
+			column = fprintf(out, "\n%*s", indent + (int)strlen(lead), "") - 1;
+			word++;
+			length--;
+		}
+		column += fprintf(out, "%.*s", length, word);
+		word += length;
+	}
+	fputc('\n', out);
+}
+
+void show_findings(FILE *out, const json_t *reply)
+{
+	json_int_t errors = reply_number(reply, "errors"),
+		   warnings = reply_number(reply, "warnings");
+	json_t *finding;
+	size_t i;
+
+	json_array_foreach(json_object_get(reply, "findings"), i, finding)
+	{
+		const char *level = reply_text(finding, "level");
+		int indent = fprintf(out, "%-8s %-12s ",
+				     !strcmp(level, "error")     ? "ERROR"
+				     : !strcmp(level, "warning") ? "WARNING"
+								 : level,
+				     words(reply_text(finding, "check")).text);
+
+		print_wrapped(out, indent, "", reply_text(finding, "summary"));
+		if (!*reply_text(finding, "remedy"))
+			continue;
+		fprintf(out, "%*s", indent, "");
+		print_wrapped(out, indent, "-> ", reply_text(finding, "remedy"));
+	}
+	fprintf(out,
+		"\nFor CPU %s: %" JSON_INTEGER_FORMAT " error%s, %" JSON_INTEGER_FORMAT
+		" warning%s.\n",
+		reply_text(reply, "cpus"), errors, errors == 1 ? "" : "s", warnings,
+		warnings == 1 ? "" : "s");
 }

@@ -65,17 +65,24 @@ cpu_set_t machine_isolated_cpus(void)
 	return cpus;
 }
 
-cpu_set_t machine_default_cpus(void)
+cpu_set_t machine_choose_cpus(const cpu_set_t *isolated, const cpu_set_t *online)
 {
-	cpu_set_t cpus = machine_isolated_cpus(), online = machine_online_cpus();
+	cpu_set_t cpus = *isolated;
 	int last = 0;
 
 	if (CPU_COUNT(&cpus))
 		return cpus;
-	for (int cpu = 0; cpu >= 0; cpu = cpulist_next(&online, cpu))
+	for (int cpu = 0; cpu >= 0; cpu = cpulist_next(online, cpu))
 		last = cpu;
 	CPU_SET(last, &cpus);
 	return cpus;
+}
+
+cpu_set_t machine_default_cpus(void)
+{
+	cpu_set_t isolated = machine_isolated_cpus(), online = machine_online_cpus();
+
+	return machine_choose_cpus(&isolated, &online);
 }
 
 static int require_online(const struct model *model, int line, int cpu, const cpu_set_t *online,
@@ -119,12 +126,9 @@ int machine_place(struct model *model, struct plan *plan, struct error *error)
 	return 0;
 }
 
-/* From Linux 6.12, normal threads get their share from a server that no sysctl turns off. */
-static bool has_fair_server(void)
+bool machine_has_fair_server(const char *release)
 {
-	struct utsname kernel;
-
-	return !uname(&kernel) && strverscmp(kernel.release, "6.12") >= 0;
+	return strverscmp(release, "6.12") >= 0;
 }
 
 /* The largest share that any CPU's server takes. */
@@ -151,6 +155,7 @@ static void fair_server_share(duration *runtime, duration *period)
 void machine_describe(struct platform *platform)
 {
 	long long runtime, period;
+	struct utsname kernel;
 	struct timespec tick;
 	duration gap = 0, every = SECOND;
 
@@ -160,7 +165,7 @@ void machine_describe(struct platform *platform)
 	if (!sysfile_number("/proc/sys/kernel/sched_rt_runtime_us", &runtime) ||
 	    !sysfile_number("/proc/sys/kernel/sched_rt_period_us", &period))
 		return;
-	if (has_fair_server())
+	if (!uname(&kernel) && machine_has_fair_server(kernel.release))
 		fair_server_share(&gap, &every);
 	if (runtime >= 0 && runtime < period) {
 		every = gap ? duration_min(every, period * MICROSECOND) : period * MICROSECOND;

@@ -16,7 +16,11 @@ cpu_set_t machine_online_cpus(void);
 cpu_set_t machine_isolated_cpus(void);
 
 /* The isolated CPUs, else the last one. */
+cpu_set_t machine_choose_cpus(const cpu_set_t *isolated, const cpu_set_t *online);
 cpu_set_t machine_default_cpus(void);
+
+/* From Linux 6.12, normal threads get their share from a server that no sysctl turns off. */
+bool machine_has_fair_server(const char *release);
 
 /* Gives the model the default CPUs if it has none, and places the tasks that name none. Fails,
  * with file and line, for a CPU that is not online. */

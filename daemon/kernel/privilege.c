@@ -31,32 +31,32 @@ bool privilege_has(int capability)
 	       !machine_in_namespace(NAMESPACE_USER);
 }
 
-/* Whether the thread's cgroup is one to which RT_GROUP_SCHED gives no real-time budget. */
-static bool cgroup_lacks_budget(const struct thread *thread, char *group, size_t size)
+enum budget privilege_cgroup_budget(const char *root, const char *cgroups, char *group, size_t size)
 {
-	char text[4096], path[4200], *rest = text;
+	char text[4096], path[2 * sizeof(text)], *rest = text;
 	long long runtime;
 
-	sysfile_read(thread->directory, "cgroup", text, sizeof(text));
+	snprintf(text, sizeof(text), "%s", cgroups);
 	for (char *line; (line = strsep(&rest, "\n"));) {
 		const char *name = strrchr(line, ':');
 
-		if (!name++)
+		if (!name++ || *name != '/')
 			continue;
 		snprintf(group, size, "%s", name);
 		if (strstr(line, ":cpu:") || strstr(line, ":cpu,")) {
-			snprintf(path, sizeof(path), "/sys/fs/cgroup/cpu%s/cpu.rt_runtime_us",
-				 name);
-			return sysfile_number(path, &runtime) && !runtime;
+			snprintf(path, sizeof(path), "%s/sys/fs/cgroup/cpu%s/cpu.rt_runtime_us",
+				 root, name);
+			return sysfile_number(path, &runtime) && !runtime ? BUDGET_NONE
+									  : BUDGET_GIVEN;
 		}
 		/* Version 2 has no budgets to give, so any group under its cpu controller lacks
 		 * one. */
-		snprintf(path, sizeof(path), "/sys/fs/cgroup/%.*s/cpu.weight",
+		snprintf(path, sizeof(path), "%s/sys/fs/cgroup/%.*s/cpu.weight", root,
 			 (int)strcspn(name + 1, "/"), name + 1);
 		if (!strncmp(line, "0::/", 4) && !access(path, F_OK))
-			return true;
+			return BUDGET_NONE_IF_ENFORCED;
 	}
-	return false;
+	return BUDGET_GIVEN;
 }
 
 static int explain_denial(const struct thread *thread, int priority, struct error *error)
@@ -64,7 +64,7 @@ static int explain_denial(const struct thread *thread, int priority, struct erro
 	bool capable = privilege_has(CAP_SYS_NICE);
 	struct rlimit limit = { 0 };
 	struct stat owner;
-	char group[256];
+	char group[256], cgroups[4096];
 
 	if (prlimit(thread->tid, RLIMIT_RTPRIO, NULL, &limit) < 0)
 		limit.rlim_cur = 0;
@@ -81,7 +81,8 @@ static int explain_denial(const struct thread *thread, int priority, struct erro
 			priority,
 			machine_in_namespace(NAMESPACE_USER) ? " outside this user namespace" : "",
 			(unsigned long long)limit.rlim_cur);
-	if (cgroup_lacks_budget(thread, group, sizeof(group)))
+	sysfile_read(thread->directory, "cgroup", cgroups, sizeof(cgroups));
+	if (privilege_cgroup_budget("", cgroups, group, sizeof(group)) != BUDGET_GIVEN)
 		return error_set(
 			error, EPERM,
 			"the cgroup %s has no real-time budget (RT_GROUP_SCHED); give it cpu.rt_runtime_us, or take it from under the cpu controller",

@@ -8,6 +8,17 @@
 /* Whether a CAP_* is effective, and counts: in a user namespace, the scheduler ignores it. */
 bool privilege_has(int capability);
 
+enum budget {
+	BUDGET_GIVEN,
+	BUDGET_NONE,
+	BUDGET_NONE_IF_ENFORCED, /* by a kernel with RT_GROUP_SCHED */
+};
+
+/* The real-time budget of the group that the text of a /proc/PID/cgroup names. `root` is put
+ * before /sys. */
+enum budget privilege_cgroup_budget(const char *root, const char *cgroups, char *group,
+				    size_t size);
+
 /* Turns the failure of thread_assign() into its real cause and the remedy. Returns `result`. */
 int privilege_explain(int result, const struct thread *thread, const struct assignment *assignment,
 		      struct error *error);
