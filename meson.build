@@ -32,7 +32,11 @@ if get_option('daemon')
     install: true, install_dir: get_option('sbindir'))
   executable('taktctl', 'daemon/ctl/main.c', dependencies: daemon, install: true)
   subdir('examples')
+  subdir('systemd')
 endif
+
+subdir('completion')
+subdir('docs')
 
 if get_option('tests')
   subdir('tests/unit')
