@@ -30,6 +30,10 @@ void log_print(int level, const char *format, ...)
 	va_start(arguments, format);
 	vsnprintf(text, sizeof(text), format, arguments);
 	va_end(arguments);
+	/* Any process chooses its threads' names, and must not write lines of the log with them. */
+	for (char *letter = text; *letter; letter++)
+		if ((unsigned char)*letter < ' ' || *letter == '\x7f')
+			*letter = '?';
 	if (on_journal())
 		fprintf(stderr, "<%d>%s\n", level, text);
 	else
