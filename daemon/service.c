@@ -58,9 +58,10 @@ static void tell_status(struct service *service)
 
 	for (size_t i = 0; i < system->model->task_count; i++)
 		misses += system->runners[i]->tally.counts.misses;
-	snprintf(status, sizeof(status), "%zu tasks, plan %u, %s, %llu missed deadlines",
-		 system->model->task_count, system->plans, loop_state(service->loop),
-		 (unsigned long long)misses);
+	snprintf(status, sizeof(status), "%zu %s, plan %u, %s, %llu missed %s",
+		 system->model->task_count, system->model->task_count == 1 ? "task" : "tasks",
+		 system->plans, loop_state(service->loop), (unsigned long long)misses,
+		 misses == 1 ? "deadline" : "deadlines");
 	if (strcmp(status, service->status) != 0)
 		sd_notifyf(false, "STATUS=%s", status);
 	memcpy(service->status, status, sizeof(status));
@@ -315,6 +316,7 @@ int service_run(const struct service_options *options)
 	int result = start(&service, &error);
 
 	if (!result) {
+		tell_status(&service);
 		sd_notify(false, "READY=1");
 		if (sd_event_loop(service.event) < 0)
 			result = error_set(&error, EIO, "the event loop has failed");
@@ -324,6 +326,8 @@ int service_run(const struct service_options *options)
 		log_input_error(error.text);
 	else if (result < 0)
 		log_error("%s", error.text);
+	sd_notifyf(false, "STATUS=%.*s", result < 0 ? (int)strcspn(error.text, "\n") : 0,
+		   result < 0 ? error.text : "");
 	stop(&service);
 	return !result ? EXIT_DONE : result == -EINVAL ? EXIT_INPUT : EXIT_MACHINE;
 }
