@@ -41,4 +41,7 @@ subdir('docs')
 if get_option('tests')
   subdir('tests/unit')
   subdir('tests/benchmarks')
+  if get_option('daemon')
+    subdir('tests/live/own')
+  endif
 endif

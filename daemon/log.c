@@ -8,6 +8,13 @@
 #include <string.h>
 #include <sys/stat.h>
 
+static int least_urgent = LOG_INFO;
+
+void log_limit(int level)
+{
+	least_urgent = level;
+}
+
 /* The variable is inherited, so systemd.exec(5) says to compare it with the stream. */
 static bool on_journal(void)
 {
@@ -27,6 +34,8 @@ void log_print(int level, const char *format, ...)
 	va_list arguments;
 	char text[1024];
 
+	if (level > least_urgent)
+		return;
 	va_start(arguments, format);
 	vsnprintf(text, sizeof(text), format, arguments);
 	va_end(arguments);

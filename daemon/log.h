@@ -6,6 +6,9 @@
 
 void log_print(int level, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
+/* From now on, drops what is less urgent than that. */
+void log_limit(int level);
+
 #define log_error(...) log_print(LOG_ERR, __VA_ARGS__)
 #define log_warning(...) log_print(LOG_WARNING, __VA_ARGS__)
 #define log_info(...) log_print(LOG_INFO, __VA_ARGS__)

@@ -53,11 +53,15 @@ static void *run_filter(void *unused)
 
 int main(void)
 {
+	pthread_attr_t attributes;
 	pthread_t thread;
 
-	if (mlockall(MCL_CURRENT | MCL_FUTURE | MCL_ONFAULT) < 0)
+	/* A default stack alone would use up an ordinary user's limit of locked memory. */
+	pthread_attr_init(&attributes);
+	pthread_attr_setstacksize(&attributes, 256 << 10);
+	if (mlockall(MCL_CURRENT | MCL_FUTURE) < 0)
 		perror("mlockall");
-	if (pthread_create(&thread, NULL, run_filter, NULL))
+	if (pthread_create(&thread, &attributes, run_filter, NULL))
 		return EXIT_FAILURE;
 	run("sense", sense);
 	return pthread_join(thread, NULL);

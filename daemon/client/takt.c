@@ -96,6 +96,7 @@ static int start_keeper(struct takt_task *task)
 	pthread_attr_setsigmask_np(&attributes, &all);
 	pthread_attr_setinheritsched(&attributes, PTHREAD_EXPLICIT_SCHED);
 	pthread_attr_setschedpolicy(&attributes, SCHED_OTHER);
+	pthread_attr_setschedparam(&attributes, &(struct sched_param){ 0 });
 	pthread_attr_setaffinity_np(&attributes, sizeof(task->old_cpus), &task->old_cpus);
 
 	int result = pthread_create(&task->keeper, &attributes, keep, task);

@@ -8,6 +8,7 @@
 #include "common/memory.h"
 #include "daemon/kernel/machine.h"
 #include "daemon/kernel/scan.h"
+#include "daemon/log.h"
 #include "daemon/tasks/adopt.h"
 #include "daemon/tasks/collect.h"
 #include "daemon/tasks/revision.h"
@@ -50,9 +51,12 @@ static void on_sighting(const struct sighting *sighting, void *context)
 	census->threads[census->count++] = found;
 }
 
-/* A pattern that matches just that name. */
+/* A pattern that matches just that name; none for an empty one. */
 static char *literal(const char *name)
 {
+	if (!*name)
+		return NULL;
+
 	char *pattern = memory_new(2 * strlen(name) + 1, 1), *at = pattern;
 
 	for (; *name; name++) {
@@ -128,6 +132,8 @@ static struct adopt describe_match(const struct census *census, const struct fou
 		    !strcmp(other->name, thread->name) && !strcmp(other->process, thread->process))
 			match.tid = thread->tid;
 	}
+	if (!match.thread)
+		match.tid = thread->tid;
 	match.pid = match.tid ? 0 : census->discovery->match.pid;
 	return match;
 }
@@ -182,8 +188,8 @@ static char *describe(const struct census *census, const struct system *system)
 
 	fprintf(out,
 		"Written by `taktctl discover` after watching for %s. The times are measured, with a margin.\n"
-		"Deadlines are the periods unless you write others. Run it with `taktd FILE`; to be advised\n"
-		"only, add: tuning = { apply = false; };",
+		"Deadlines are the periods unless you write others; offsets are the phases that were seen.\n"
+		"Run it with `taktd FILE`; to be advised only, add: tuning = { apply = false; };",
 		duration_brief(census->discovery->time).text);
 	for (size_t i = 0; i < census->count; i++) {
 		const struct found *thread = &census->threads[i];
@@ -203,9 +209,11 @@ static char *describe(const struct census *census, const struct system *system)
 
 		task->work = (struct work){ .kind = WORK_ADOPT,
 					    .adopt = describe_match(census, thread) };
-		task->given = PART_CPU | (schedule_realtime(&thread->schedule) ? PART_PRIORITY : 0);
+		task->given =
+			PART_CPU | PART_OFFSET |
+			(schedule_realtime(&thread->schedule) ? PART_PRIORITY | PART_POLICY : 0);
 		plan->tasks[index] = system->plan->tasks[i];
-		plan->tasks[index].offset = 0;
+		plan->tasks[index].offset -= plan->tasks[index].offset % MICROSECOND;
 		CPU_SET(plan->tasks[index].cpu, &model->cpus);
 		notes[index] = describe_thread(thread, &task->work.adopt, measured,
 					       &system->runners[i]->tally);
@@ -232,6 +240,7 @@ int discover(const struct discovery *discovery, char **text, struct error *error
 	struct scan_match match = { &discovery->match, clock_read(CLOCK_BOOTTIME) };
 	int result = 0;
 
+	log_limit(LOG_WARNING);
 	system_start_trace(system);
 	census->discovery = discovery;
 	scan_threads(&match, 1, on_sighting, census);

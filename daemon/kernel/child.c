@@ -12,6 +12,7 @@
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/select.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -140,6 +141,17 @@ static int confine(void)
 	return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
 }
 
+/* The daemon raised its own limit, and a descriptor beyond FD_SETSIZE breaks select(). */
+static void lower_file_limit(void)
+{
+	struct rlimit files;
+
+	if (getrlimit(RLIMIT_NOFILE, &files) < 0 || files.rlim_cur <= FD_SETSIZE)
+		return;
+	files.rlim_cur = FD_SETSIZE;
+	setrlimit(RLIMIT_NOFILE, &files);
+}
+
 static int give_up(const char *what, const char *name)
 {
 	fprintf(stderr, "taktd: cannot %s %s: %s\n", what, name, strerror(errno));
@@ -158,6 +170,8 @@ int child_main(char **argv)
 	unsetenv("NOTIFY_SOCKET");
 	unsetenv("WATCHDOG_USEC");
 	unsetenv("WATCHDOG_PID");
+	if (!strcmp(argv[ARGUMENT_MODE], "plain"))
+		lower_file_limit();
 
 	/* Opened while we may: nobody need not be able to reach the program's directory. */
 	int program = confined ? open(words[0], O_RDONLY) : -1;

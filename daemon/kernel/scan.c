@@ -128,7 +128,7 @@ static bool select_matches(const struct scan *scan, pid_t pid, struct thread_fac
 	if (!wanted || pid == getpid() || thread_open(&leader, pid, pid) < 0)
 		return false;
 
-	bool alive = !thread_facts(&leader, facts);
+	bool alive = !thread_process_facts(&leader, facts);
 
 	for (size_t i = 0; alive && i < scan->count; i++)
 		any |= scan->applies[i] =

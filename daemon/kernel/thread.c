@@ -18,6 +18,7 @@ enum {
 	STAT_FLAGS = 9,
 	STAT_UTIME = 14,
 	STAT_STIME = 15,
+	STAT_THREADS = 20,
 	STAT_STARTTIME = 22,
 	STAT_PROCESSOR = 39,
 };
@@ -131,7 +132,7 @@ void thread_short_name(char shortened[THREAD_NAME_MAX + 1], const char *name)
 	shortened[length] = '\0';
 }
 
-int thread_facts(const struct thread *thread, struct thread_facts *facts)
+static int read_stat(const struct thread *thread, struct thread_facts *facts, bool zombie_too)
 {
 	duration tick = SECOND / sysconf(_SC_CLK_TCK);
 	long long fields[STAT_PROCESSOR + 1];
@@ -142,17 +143,28 @@ int thread_facts(const struct thread *thread, struct thread_facts *facts)
 
 	char *name = strchr(text, '('), *at = strrchr(text, ')');
 
-	if (!name || !at || strlen(at) < 4 || at[2] == 'Z' || at[2] == 'X')
+	if (!name || !at || strlen(at) < 4 || (at[2] == 'Z' && !zombie_too) || at[2] == 'X')
 		return -ESRCH;
 	thread_clean_name(facts->name, sizeof(facts->name), name + 1, (size_t)(at - name - 1));
 	at += 3;
 	for (int field = STAT_STATE + 1; field <= STAT_PROCESSOR; field++)
 		fields[field] = strtoll(at, &at, 10);
 	facts->kernel = fields[STAT_FLAGS] & PF_KTHREAD;
+	facts->alone = fields[STAT_THREADS] == 1;
 	facts->cpu = (int)fields[STAT_PROCESSOR];
 	facts->started = fields[STAT_STARTTIME] * tick;
 	facts->cpu_time = (fields[STAT_UTIME] + fields[STAT_STIME]) * tick;
 	return 0;
+}
+
+int thread_facts(const struct thread *thread, struct thread_facts *facts)
+{
+	return read_stat(thread, facts, false);
+}
+
+int thread_process_facts(const struct thread *leader, struct thread_facts *facts)
+{
+	return read_stat(leader, facts, true);
 }
 
 int thread_sleeps(const struct thread *thread, uint64_t *count)
@@ -221,6 +233,17 @@ int thread_set(const struct thread *thread, const struct schedule *schedule)
 	int result = thread_get(thread, &now);
 
 	return result < 0 ? result : change(thread->tid, &now, schedule);
+}
+
+int thread_restore(const struct thread *thread, const struct schedule *schedule)
+{
+	int result = thread_set(thread, schedule);
+
+	if (result != -EINVAL)
+		return result;
+	result = set_policy(thread->tid, schedule);
+	set_cpus(thread->tid, &schedule->cpus);
+	return result;
 }
 
 static struct schedule schedule_from(const struct assignment *assignment, bool reset_on_fork)

@@ -19,6 +19,7 @@ struct thread {
 struct thread_facts {
 	char name[64]; /* printable */
 	bool kernel;
+	bool alone;       /* the only thread of its process */
 	int cpu;          /* where it last ran */
 	duration started; /* on CLOCK_BOOTTIME, rounded down to 10 ms */
 	duration cpu_time;
@@ -41,14 +42,20 @@ int thread_open_inner(struct thread *thread, pid_t pid, pid_t tid);
 struct thread thread_duplicate(const struct thread *thread);
 void thread_close(struct thread *thread);
 
-/* All of these give -ESRCH once the thread has ended. */
+/* All of these give -ESRCH once the thread has gone; thread_facts also while it is a zombie. */
 int thread_facts(const struct thread *thread, struct thread_facts *facts);
 int thread_sleeps(const struct thread *thread, uint64_t *count);
 int thread_get(const struct thread *thread, struct schedule *schedule);
 
+/* As thread_facts, of a main thread that may have ended while others run on. */
+int thread_process_facts(const struct thread *leader, struct thread_facts *facts);
+
 /* All or nothing. The kernel narrows a CPU mask silently; here that is -EINVAL. Allocates
  * nothing. */
 int thread_set(const struct thread *thread, const struct schedule *schedule);
+
+/* As thread_set, but where some of the CPUs have gone, it puts back all that it can. */
+int thread_restore(const struct thread *thread, const struct schedule *schedule);
 
 /* As thread_set, and keeps the thread's reset-on-fork flag. */
 int thread_assign(const struct thread *thread, const struct assignment *assignment);

@@ -7,7 +7,7 @@
 #define REVIEW_SOON (250 * MILLISECOND)
 #define REVIEW_LATER SECOND
 #define ASLEEP_FOR_GOOD MILLISECOND
-#define WAKES_LOOKED_BACK 16
+#define WAKES_LOOKED_BACK 32
 #define BUSY_WORTH_NOTING (10 * MILLISECOND)
 
 struct splitter {
@@ -74,9 +74,12 @@ static bool is_release(const struct splitter *splitter, duration time, bool time
 	const struct cadence *cadence = &splitter->cadence;
 	duration since = time - splitter->job.release;
 
+	/* An early beat corrects a job that began off the grid. After one that began on it, it is a
+	 * sleep that the job takes at a fixed phase. */
 	if (cadence->kind == CADENCE_EXACT)
-		return timer &&
-		       (since >= cadence->period || woke_at(splitter, time - cadence->period));
+		return timer && (since >= cadence->period ||
+				 (woke_at(splitter, time - cadence->period) &&
+				  !woke_at(splitter, splitter->job.release - cadence->period)));
 	return cadence->kind != CADENCE_UNKNOWN && since >= cadence->span;
 }
 

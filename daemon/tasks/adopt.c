@@ -1,5 +1,6 @@
 #include "daemon/tasks/adopt.h"
 
+#include <fnmatch.h>
 #include <string.h>
 
 #include "common/cpulist.h"
@@ -19,8 +20,8 @@ struct candidate {
 	struct thread thread;
 	struct schedule schedule; /* as its program left it */
 	char name[64];
-	bool singled_out; /* by its ID, or by a name of its own */
-	bool young;
+	bool singled_out;        /* by its ID, or by a name of its own */
+	bool stands_for_process; /* its only thread, or asked for by the process's name */
 };
 
 struct search {
@@ -41,7 +42,9 @@ static void on_sighting(const struct sighting *sighting, void *context)
 		.singled_out = match->tid || sighting->facts.kernel ||
 			       (match->thread &&
 				strcmp(sighting->facts.name, sighting->process.name) != 0),
-		.young = clock_read(CLOCK_BOOTTIME) - sighting->process.started < PROCESS_SETTLING,
+		.stands_for_process =
+			(match->thread || sighting->facts.alone) &&
+			clock_read(CLOCK_BOOTTIME) - sighting->process.started >= PROCESS_SETTLING,
 	};
 
 	if (holder)
@@ -55,22 +58,34 @@ static void on_sighting(const struct sighting *sighting, void *context)
 	search->candidates[search->count++] = candidate;
 }
 
-/* Of a program that has real-time threads, the others are its housekeeping. */
-static bool wanted(const struct search *search, const struct candidate *candidate)
+static bool has_realtime_sibling(const struct search *search, const struct candidate *candidate)
 {
-	if (!candidate->thread.tid || system_find_thread(search->system, candidate->thread.tid))
-		return false;
-	if (candidate->singled_out || schedule_realtime(&candidate->schedule))
-		return true;
 	for (size_t i = 0; i < search->count; i++) {
 		const struct candidate *sibling = &search->candidates[i];
 
 		if (sibling->pattern == candidate->pattern &&
 		    sibling->thread.pid == candidate->thread.pid &&
 		    schedule_realtime(&sibling->schedule))
-			return false;
+			return true;
 	}
-	return !candidate->young;
+	return false;
+}
+
+/* Of a program that has or had real-time threads, the others are its housekeeping. */
+static bool housekeeping(const struct search *search, const struct candidate *candidate)
+{
+	return !candidate->singled_out && !schedule_realtime(&candidate->schedule) &&
+	       (schedule_realtime(&candidate->pattern->original) ||
+		has_realtime_sibling(search, candidate));
+}
+
+static bool wanted(const struct search *search, const struct candidate *candidate)
+{
+	if (!candidate->thread.tid || system_find_thread(search->system, candidate->thread.tid))
+		return false;
+	if (candidate->singled_out || schedule_realtime(&candidate->schedule))
+		return true;
+	return candidate->stands_for_process && !housekeeping(search, candidate);
 }
 
 /* Until a plan says otherwise, the thread keeps whatever the file leaves open. */
@@ -94,7 +109,25 @@ static void inherit(struct runner *runner, const struct schedule *schedule)
 	runner->astray = !schedule_follows(schedule, assignment);
 }
 
-static void take(struct runner *runner, const struct candidate *candidate)
+/* Whether only the part of the name that the kernel has cut off could tell it from another. */
+static bool ambiguous(const struct search *search, const struct candidate *candidate)
+{
+	const char *name = candidate->pattern->declared.work.adopt.thread;
+
+	if (!name || !fnmatch(name, candidate->name, 0))
+		return false;
+	for (size_t i = 0; i < search->count; i++) {
+		const struct candidate *other = &search->candidates[i];
+
+		if (other != candidate && other->pattern == candidate->pattern &&
+		    !strcmp(other->name, candidate->name))
+			return true;
+	}
+	return false;
+}
+
+static void take(const struct search *search, struct runner *runner,
+		 const struct candidate *candidate)
 {
 	struct thread thread = thread_duplicate(&candidate->thread);
 
@@ -104,6 +137,10 @@ static void take(struct runner *runner, const struct candidate *candidate)
 	inherit(runner, &candidate->schedule);
 	log_info("task \"%s\" is thread %d (%s) of process %d", runner->declared.name, thread.tid,
 		 candidate->name, thread.pid);
+	if (ambiguous(search, candidate))
+		log_warning(
+			"task \"%s\" may have the wrong thread, as the kernel has cut several names to \"%s\"; write `tid`",
+			runner->declared.name, candidate->name);
 }
 
 static bool comes_from(const struct runner *runner, const struct runner *pattern)
@@ -149,6 +186,28 @@ static struct runner *further_task(struct system *system, struct runner *pattern
 	return NULL;
 }
 
+/* A program that was slow to start has shown its real-time threads after all. */
+static void give_back_housekeeping(const struct search *search)
+{
+	struct error trouble;
+
+	for (size_t i = 0; i < search->count; i++) {
+		const struct candidate *candidate = &search->candidates[i];
+		struct runner *holder = system_find_thread(search->system, candidate->thread.tid);
+
+		if (!candidate->thread.tid || !holder || !comes_from(holder, candidate->pattern) ||
+		    !housekeeping(search, candidate) || !has_realtime_sibling(search, candidate))
+			continue;
+		log_info("task \"%s\" leaves thread %d for a real-time one", holder->declared.name,
+			 holder->thread.tid);
+		runner_unbind(holder);
+		tally_forget_profile(&holder->tally);
+		holder->thread_name[0] = '\0';
+		if (journal_save(search->system, &trouble) < 0)
+			log_warning("%s", trouble.text);
+	}
+}
+
 static void place_candidates(struct search *search)
 {
 	/* Every task of the file gets a thread before any of them gets a second. */
@@ -169,9 +228,38 @@ static void place_candidates(struct search *search)
 					 ? further_task(search->system, candidate->pattern)
 					 : vacancy(search->system, candidate, pass == SAME_NAME);
 			if (runner)
-				take(runner, candidate);
+				take(search, runner, candidate);
 		}
 	}
+}
+
+static void explain_vacancy(const struct search *search, struct runner *pattern)
+{
+	const char *name = pattern->declared.work.adopt.thread;
+	struct error trouble = { "no thread matches" };
+
+	if (name && strcspn(name, "*?[") > THREAD_NAME_MAX)
+		error_format(
+			&trouble,
+			"no thread matches; pthread_setname_np() refuses a name of over %d bytes, so see `ps -L` for the real one",
+			THREAD_NAME_MAX);
+	for (size_t i = 0; i < search->count; i++) {
+		const struct candidate *candidate = &search->candidates[i];
+		const struct runner *holder =
+			system_find_thread(search->system, candidate->thread.tid);
+
+		if (candidate->pattern != pattern || !candidate->thread.tid)
+			continue;
+		if (holder) {
+			error_format(&trouble, "its thread belongs to task \"%s\"",
+				     holder->declared.name);
+			break;
+		}
+		error_format(
+			&trouble,
+			"no real-time thread matches; to adopt an ordinary one, single it out with `thread` or `tid`");
+	}
+	runner_complain(pattern, &trouble);
 }
 
 /* Nothing that could not be put back is touched. */
@@ -253,7 +341,12 @@ void adopt_scan(struct system *system)
 	if (count) {
 		system_reap(system);
 		scan_threads(matches, count, on_sighting, &search);
+		give_back_housekeeping(&search);
 		place_candidates(&search);
+		/* One that has had a thread waits for a restart, which is no trouble. */
+		for (size_t i = 0; i < count; i++)
+			if (!search.patterns[i]->thread.tid && !search.patterns[i]->lost_at)
+				explain_vacancy(&search, search.patterns[i]);
 		system_configure(system);
 		schedule_newcomers(system);
 	}

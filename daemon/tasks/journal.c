@@ -82,7 +82,7 @@ static int restore(json_t *entry, struct error *error)
 		return 0;
 	/* With another start time, it has merely reused the number. */
 	if (!thread_facts(&thread, &facts) && facts.started == started) {
-		result = thread_set(&thread, &old);
+		result = thread_restore(&thread, &old);
 		if (!result)
 			log_info("restored the scheduling of thread %d (%s)", tid, facts.name);
 	}
@@ -95,16 +95,17 @@ static int restore(json_t *entry, struct error *error)
 
 int journal_replay(const char *directory, struct error *error)
 {
-	json_t *journal = state_read(directory, JOURNAL_NAME, JOURNAL_FORMAT), *entry;
+	json_t *journal = state_read(directory, JOURNAL_NAME, JOURNAL_FORMAT);
+	const json_t *threads = json_object_get(journal, "threads");
 	const char *written_in = json_string_value(json_object_get(journal, "boot_id"));
 	char boot[BOOT_ID_SIZE];
 	int result = 0;
-	size_t i;
 
 	read_boot_id(boot);
 	if (written_in && !strcmp(written_in, boot))
-		json_array_foreach(json_object_get(journal, "threads"), i,
-				   entry) if (restore(entry, error) < 0) result = -EIO;
+		for (size_t i = 0; i < json_array_size(threads); i++)
+			if (restore(json_array_get(threads, i), error) < 0)
+				result = -EIO;
 	json_decref(journal);
 	if (!result)
 		state_remove(directory, JOURNAL_NAME);

@@ -61,15 +61,11 @@ static void drop_thread(struct runner *runner)
 void runner_unbind(struct runner *runner)
 {
 	if (runner->touched || runner->link) {
-		int result = thread_set(&runner->thread, &runner->original);
+		int result = thread_restore(&runner->thread, &runner->original);
 
-		/* Its old CPUs may have gone. */
-		if (result < 0 && result != -ESRCH) {
+		if (result < 0 && result != -ESRCH)
 			log_warning("cannot restore thread %d of task \"%s\": %s",
 				    runner->thread.tid, runner->declared.name, strerror(-result));
-			if (!schedule_realtime(&runner->original))
-				thread_demote(&runner->thread);
-		}
 	}
 	/* Last: a client takes the hang-up to mean that we are done with it. */
 	runner->link = sd_event_source_disable_unref(runner->link);

@@ -194,12 +194,12 @@ bool system_settled(const struct system *system)
 
 void system_reap(struct system *system)
 {
-	struct schedule schedule;
+	struct thread_facts facts;
 
 	for (size_t i = 0; i < system->model->task_count; i++) {
 		struct runner *runner = system->runners[i];
 
-		if (!runner->thread.tid || thread_get(&runner->thread, &schedule) != -ESRCH)
+		if (!runner->thread.tid || thread_facts(&runner->thread, &facts) != -ESRCH)
 			continue;
 		collect_jobs(system);
 		if (runner->launch)

@@ -1,0 +1,83 @@
+/*
+ * client TASK WORK_US [JOBS THEN]
+ *
+ * Prints the release of each job, and whether the daemon is there. After so many jobs it does THEN.
+ * A TASK of "-" leaves the name to the environment. A refusal's errno is the exit status.
+ */
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include <takt.h>
+
+#include "common/random.h"
+#include "tests/live/own/work.h"
+
+#define LIFETIME_S 60
+
+static void scribble(void)
+{
+	FILE *maps = fopen("/proc/self/maps", "re");
+	struct random random = { (uint64_t)clock_now() };
+	void *from = NULL, *to = NULL;
+	char line[512];
+
+	while (maps && !from && fgets(line, sizeof(line), maps))
+		if (strstr(line, "takt-channel"))
+			sscanf(line, "%p-%p", &from, &to);
+	if (!from)
+		abort();
+	fclose(maps);
+	for (;; usleep(2000)) {
+		uint64_t now = (uint64_t)clock_now(), noise = random_next(&random);
+		uint64_t values[] = {
+			0,          1,     noise % 512, INT64_MAX,           UINT64_C(1) << 63,
+			UINT64_MAX, noise, now,         now - noise % SECOND
+		};
+
+		for (volatile uint64_t *word = from; (void *)word < to; word++)
+			*word = values[random_next(&random) % (sizeof(values) / sizeof(*values))];
+	}
+}
+
+static int behave(struct takt_task *task, const char *how)
+{
+	if (!strcmp(how, "die"))
+		raise(SIGKILL);
+	if (!strcmp(how, "scribble"))
+		scribble();
+	if (!strcmp(how, "spin"))
+		work(LIFETIME_S * SECOND);
+	if (!strcmp(how, "hang"))
+		pause();
+	takt_detach(task);
+	if (!strcmp(how, "linger")) {
+		puts("detached");
+		pause();
+	}
+	return !strcmp(how, "fail");
+}
+
+int main(int argc, char **argv)
+{
+	if (argc != 3 && argc != 5)
+		abort();
+	alarm(LIFETIME_S);
+	setlinebuf(stdout);
+
+	struct takt_task *task = takt_attach(strcmp(argv[1], "-") ? argv[1] : NULL);
+
+	if (!task)
+		return errno;
+	for (long jobs = 0; argc == 3 || jobs < strtol(argv[3], NULL, 10); jobs++) {
+		int skipped = takt_wait(task);
+
+		work(strtol(argv[2], NULL, 10) * MICROSECOND);
+		printf("%" PRId64 " %d %d\n", takt_release_ns(task), skipped, takt_connected(task));
+	}
+	return behave(task, argv[4]);
+}

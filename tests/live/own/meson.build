@@ -1,0 +1,13 @@
+# What a user might bring, for the live tests.
+executable('subject', 'subject.c', include_directories: root, dependencies: threads)
+executable('client', 'client.c', include_directories: root, dependencies: client)
+executable('reuse', 'reuse.c')
+foreach name, flags : {
+  'probe': [],
+  'future': ['-DABI=(TAKT_PLUGIN_ABI + 1)'],
+  'stepless': ['-Dtakt_plugin_step=misspelt_step'],
+  'unversioned': ['-Dtakt_plugin_abi=misspelt_abi'],
+}
+  shared_module(name, 'probe.c', name_prefix: '', c_args: flags,
+    include_directories: [root, public_headers])
+endforeach
