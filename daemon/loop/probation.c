@@ -11,17 +11,17 @@
 #define JOBS_A_DOUBTFUL_MISS 100
 #define CLEARLY 1.25
 
-static bool misses_more(const struct record *old, const struct record *new, bool over)
+static bool misses_more(const struct record *old, const struct record *fresh, bool over)
 {
 	double expected =
-		old->jobs ? (double)old->misses * (double)new->jobs / (double)old->jobs : 0;
+		old->jobs ? (double)old->misses * (double)fresh->jobs / (double)old->jobs : 0;
 
 	if (old->misses && !over)
 		return false;
-	if (new->misses < MISSES_BEYOND_DOUBT &&
-	    (!over || new->misses *JOBS_A_DOUBTFUL_MISS < new->jobs))
+	if (fresh->misses < MISSES_BEYOND_DOUBT &&
+	    (!over || fresh->misses * JOBS_A_DOUBTFUL_MISS < fresh->jobs))
 		return false;
-	return (double)new->misses > CLEARLY *expected + 3 * sqrt(expected);
+	return (double)fresh->misses > CLEARLY * expected + 3 * sqrt(expected);
 }
 
 static struct duration_text brief(double objective)
@@ -29,26 +29,26 @@ static struct duration_text brief(double objective)
 	return duration_brief(duration_scale(1, objective));
 }
 
-bool probation_failed(const struct record *old, const struct record *new, double predicted,
+bool probation_failed(const struct record *old, const struct record *fresh, double predicted,
 		      bool over, char *reason, size_t size)
 {
-	if (misses_more(old, new, over)) {
+	if (misses_more(old, fresh, over)) {
 		snprintf(reason, size,
 			 "%" PRIu64 " of %" PRIu64
 			 " jobs missed their deadlines, with no stall to blame",
-			 new->misses, new->jobs);
+			 fresh->misses, fresh->jobs);
 		return true;
 	}
-	if (isnan(new->objective) || isnan(old->objective) || isnan(predicted)) {
+	if (isnan(fresh->objective) || isnan(old->objective) || isnan(predicted)) {
 		snprintf(reason, size,
 			 "%" PRIu64 " of %" PRIu64 " jobs missed their deadlines, stalls aside",
-			 new->misses, new->jobs);
+			 fresh->misses, fresh->jobs);
 		return false;
 	}
 	snprintf(reason, size, "the objective measures %s; it was %s, and %s was predicted",
-		 brief(new->objective).text, brief(old->objective).text, brief(predicted).text);
+		 brief(fresh->objective).text, brief(old->objective).text, brief(predicted).text);
 	/* A plan may be chosen for its proof at a known cost, and one that ends misses has earned
 	 * its place. */
-	return over && new->objective > CLEARLY *fmax(old->objective, predicted) &&
-	       new->misses >= old->misses;
+	return over && fresh->objective > CLEARLY * fmax(old->objective, predicted) &&
+	       fresh->misses >= old->misses;
 }

@@ -14,5 +14,5 @@ struct record {
 
 /* Whether the new plan has to go, and the reason either way. `predicted` may be NAN. Until the
  * probation is `over`, only misses count. */
-bool probation_failed(const struct record *old, const struct record *new, double predicted,
+bool probation_failed(const struct record *old, const struct record *fresh, double predicted,
 		      bool over, char *reason, size_t size);
