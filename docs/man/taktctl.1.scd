@@ -1,0 +1,157 @@
+taktctl(1)
+
+# NAME
+
+taktctl - show and steer the real-time thread tuner
+
+# SYNOPSIS
+
+*taktctl* [*--socket* _PATH_] [*--json*] _VERB_ [_OPTION_]...
+
+# DESCRIPTION
+
+*taktctl* talks to *taktd*(8). Members of the group *takt* may use the verbs that
+read. Those that change need root, or the file's *change_group*.
+
+# VERBS THAT READ
+
+*status*
+	Prints the tasks, their plan and their measurements. See *THE STATUS*.
+
+*watch*
+	The same, drawn anew each second. With *--json*, one line a second.
+
+*misses*
+	The latest missed deadlines, each with its cause: the job's own overrun, a
+	late wake-up, who preempted it and for how long, a backlog of earlier jobs, a
+	sleep within the job, or a stall of the platform.
+
+*history*
+	The latest decisions: what prompted each, its outcome, and the reason.
+
+*metrics*
+	The status in Prometheus's text format. Names start with *takt\_*, and times
+	are in seconds.
+
+*snapshot*
+	Prints the running system, with its measured distributions and all that the
+	daemon knows of the kernel, as a file for *takt*(1).
+
+# VERBS THAT CHANGE
+
+The first four wait for the outcome, and print it with its reason.
+
+*tune* [*--dry-run*] [*--time* _DURATION_]
+	Searches for a plan now, and applies it if it is proven and clearly better.
+	*--dry-run* only prints it. *--time* replaces the file's *tuning.time*.
+
+*apply* [*--force*] _FILE_
+	Applies the priorities, policies, offsets and CPUs that _FILE_ states, to the
+	tasks of the same names. It refuses a plan that is not proven, unless that is
+	no later than the running one. *--force* skips this test and the probation,
+	but cannot change what is *fixed*.
+
+*rollback*
+	Goes back to the plan before this one.
+
+*reload* [*--force*]
+	Has the daemon read its file again, and add, remove and change tasks; the
+	others run on. The result must pass the same test as with *apply*, unless
+	*--force* is given. A file that is bad or refused changes nothing.
+
+*reset*
+	Starts the measurements afresh. Budgets stay until there are new ones.
+
+# VERBS THAT NEED NO DAEMON
+
+*doctor* [_FILE_] [*--cpus* _LIST_] [*--root* _DIR_] [*--daemon*]
+	Checks what spoils real-time work, and gives a remedy for each finding: the
+	kernel and its clock, privileges and limits, tracing, cgroup budgets,
+	throttling, the round-robin slice, CPU isolation and siblings, the frequency
+	governor, idle states, and interrupts and foreign real-time threads on the
+	tasks' CPUs. It changes nothing.
+
+	It examines the CPUs of _FILE_ or _LIST_, or else those that the daemon would
+	choose. *--root* reads a copy of another machine's _/proc_ and _/sys_.
+	*--daemon* has the daemon do it, with its own file, privileges and cgroup.
+
+*discover* [_PID_|_PROCESS_] [_OPTION_]...
+	Traces running threads, changes nothing, and prints a file that adopts them,
+	with the periods and execution times that it saw.
+
+	*--pid* _N_, *--process* _PATTERN_, *--unit* _PATTERN_, *--thread* _PATTERN_
+	and *--cpu* _N_ narrow the choice. *--time* _DURATION_, or *--for*, says how
+	long to trace; the default is 3s.
+
+	Without the privilege to trace, it asks the daemon, which takes the right to
+	make changes. *--local* forbids that.
+
+# OPTIONS
+
+*--socket* _PATH_
+	The daemon's socket. Default: $TAKT_SOCKET, or _/run/takt/control_.
+
+*--json*
+	Print the daemon's reply, with times in nanoseconds. The Varlink interface
+	*io.takt* describes its fields; any Varlink client can fetch that.
+
+*-h*, *--help*; *-V*, *--version*
+	Print a summary, or the version.
+
+# THE STATUS
+
+The first line gives the number of plans applied so far, the state of the tuning
+(warming up, searching, changing, probation or steady), and whether every
+deadline is proven. Response times count from the nominal release.
+
+*CPU*, *PRIO*, *OFFSET*
+	The plan.
+
+*BOUND*
+	The longest response time that the analysis allows. *!* marks one beyond the
+	deadline, and *-* stands for none.
+
+*BUDGET*
+	The execution time that the bound rests on. A star marks one that was measured
+	and not declared: evidence, not proof.
+
+*EXEC*
+	The median execution time.
+
+*RESP*, *WORST*, *JITTER*
+	The median, maximum and standard deviation of the response time.
+
+*JOBS*, *OVER*, *MISSED*
+	Jobs finished, those that ran beyond the budget, and those that missed the
+	deadline.
+
+Below come each task's troubles, the platform's latency and stalls, the foreign
+real-time threads on the tasks' CPUs, and the tracer.
+
+# EXIT STATUS
+
+*0*
+	Done.
+
+*1*
+	The answer is no: the request is refused, or the plan is not proven.
+
+*2*
+	Bad usage or input.
+
+*3*
+	There is no daemon, or a privilege or a kernel feature is lacking.
+
+# EXAMPLES
+
+Search for longer than the daemon does, and apply the result:
+
+```
+taktctl snapshot >now.conf
+takt tune --time 60s -o tuned.conf now.conf
+taktctl apply tuned.conf
+```
+
+# SEE ALSO
+
+*takt*(1), *takt.conf*(5), *taktd*(8)

@@ -1,0 +1,195 @@
+taktd(8)
+
+# NAME
+
+taktd - run, measure and tune real-time threads
+
+# SYNOPSIS
+
+*taktd* [_OPTION_]... _FILE_
+
+*taktd --restore* [*--state-dir* _DIR_]
+
+# DESCRIPTION
+
+*taktd* launches or adopts one SCHED_FIFO or SCHED_RR thread for each task of
+_FILE_, which *takt.conf*(5) describes. It measures their jobs, has *takt*(1)
+search for a better _plan_ (each task's priority, policy, offset and CPU), and
+applies that while the threads run. *taktctl*(1) shows and steers it.
+
+It stays in the foreground, and logs to standard error; to the journal, with
+levels. It checks the whole file and its own privileges before any task starts.
+It changes no sysctl.
+
+It tunes after a warm-up, and again when execution times drift. The tuner is a
+child process without privileges, kept off the tasks' CPUs if any other is free.
+The daemon analyses the tuner's plan itself, and applies it if it is proven and
+clearly better. Where no plan is proven it may apply one that is less late, and
+says so. A new plan is on probation, and is rolled back if it measures worse.
+
+Jobs are measured by a BPF program on the scheduler's tracepoints. Without it,
+the daemon warns and uses the threads' CPU clocks; it then cannot adopt.
+
+# OPTIONS
+
+*--socket* _PATH_
+	Where to listen, unless systemd passes a socket. Default: $TAKT_SOCKET, or
+	_/run/takt/control_.
+
+*--state-dir* _DIR_
+	Where to keep the state. Default: $STATE_DIRECTORY, or _/var/lib/takt_. If
+	the default cannot be used, the daemon warns, saves nothing and changes no
+	adopted thread.
+
+*--for* _DURATION_
+	Run that long, as in *10s*, then stop cleanly.
+
+*--job-log* _PATH_
+	Write a line of CSV for each job. Its columns are *task*, *release_ns*,
+	*start_ns*, *end_ns*, *exec_ns*, *skipped*, *stall_ns* and *plan*. Instants
+	are on CLOCK_MONOTONIC.
+
+*--tuner* _PATH_
+	The program to search with. Default: the *takt* beside *taktd*, or else the
+	installed one.
+
+*--restore*
+	Give the threads that a killed daemon had adopted their old policy, priority
+	and CPUs, and exit. Every start does this too.
+
+*-h*, *--help*; *-V*, *--version*
+	Print a summary, or the version.
+
+# SIGNALS
+
+*SIGTERM*, *SIGINT*
+	Stop the tasks and their programs, restore adopted threads, save the state
+	and exit.
+
+*SIGHUP*
+	Read the file again, as *taktctl reload* does. The outcome goes to the log.
+
+# PRIVILEGES
+
+[[ *To*
+:[ *It needs*
+|  run its own threads
+:  CAP_SYS_NICE, or RLIMIT_RTPRIO
+|  schedule other users' threads
+:  CAP_SYS_NICE
+|  lock its memory
+:  CAP_IPC_LOCK, or RLIMIT_MEMLOCK
+|  trace
+:  CAP_BPF and CAP_PERFMON
+|  run children as other users
+:  CAP_SETUID, CAP_SETGID and CAP_KILL
+
+Tracing also needs a kernel with BTF, and the host's PID namespace. Under
+PREEMPT_RT it needs Linux 6.1.115, 6.6.84, 6.11.6 or a later release of those
+series, or 6.12: before them, the BPF ring buffer can sleep inside the scheduler.
+
+# ACCESS
+
+The control socket speaks Varlink, with the interface *io.takt*. Anyone may
+connect, and the peer's credentials decide the rest. The group *takt* may read.
+Root and the daemon's own user may also make changes. *access* in the file names
+another group for either.
+
+Whoever can write the file or a plugin runs code as the daemon. As root, it
+refuses one that anyone may write.
+
+# THE SERVICE
+
+_takt.service_ runs *taktd* on _/etc/takt/takt.conf_. Installing it neither
+enables nor starts it, and an upgrade does not restart it.
+
+*systemctl start takt*
+	Returns when the tasks have been started. *systemctl status* shows the plan's
+	number, the state of the tuning and the missed deadlines, or why the start
+	failed.
+
+*systemctl reload takt*
+	Runs *taktctl reload*, and fails if that does.
+
+*systemctl stop takt*
+	Also stops _takt.socket_, so that no client starts the tasks again.
+
+*systemctl start takt.socket*
+	Alone, it leaves the daemon to be started by the first client, of any user.
+
+systemd starts the daemon again a second after a crash, or after 30 seconds
+without a sign of life; but not after a mistake in the file. However it ends,
+*taktd --restore* runs next.
+
+## The sandbox
+
+The service runs as root, with only the capabilities above and an unlimited
+RLIMIT_MEMLOCK in place of CAP_IPC_LOCK. It cannot override file permissions.
+Plugins and commands share its sandbox; adopted threads do not. Open what they
+need with *systemctl edit takt*, under *[Service]*:
+
+A device
+	*PrivateDevices=no* and *DeviceAllow=/dev/ttyS1 rw*
+
+The network
+	*PrivateNetwork=no*, *IPAddressAllow=any* and
+	*RestrictAddressFamilies=AF_INET AF_INET6*
+
+A directory to write
+	*ReadWritePaths=/srv/robot*
+
+Files under /home or /root
+	*ProtectHome=read-only*
+
+System V IPC or message queues shared with other services
+	*PrivateIPC=no*
+
+Code that is compiled at run time
+	*MemoryDenyWriteExecute=no*
+
+Do not set *RestrictRealtime=*, *PrivateUsers=* or *ProcSubset=*. On a kernel
+with RT_GROUP_SCHED, *CPUWeight=* and *CPUQuota=* deny real-time priorities.
+
+# FILES
+
+_/etc/takt/takt.conf_
+	The service's file.
+
+_/var/lib/takt/state.json_
+	The plan, the profiles and the history, replaced atomically. A start resumes
+	from it, unless the file has changed in more than comments and layout. A
+	damaged one is renamed to _state.json.damaged_, with a warning. To start
+	afresh, remove it while the daemon is stopped.
+
+_/var/lib/takt/adopted.json_
+	The old scheduling of adopted threads, written before they are changed.
+
+_/run/takt/control_
+	The control socket.
+
+# ENVIRONMENT
+
+*LIBBPF_LOG_LEVEL*
+	Set it to *debug* to see why the kernel refuses the BPF program.
+
+A task's command gets *TAKT_TASK* and *TAKT_SOCKET*; see *libtakt*(3).
+
+# EXIT STATUS
+
+*0*
+	It stopped cleanly.
+
+*1*
+	*--restore* found a daemon running.
+
+*2*
+	Bad usage, or a mistake in the file.
+
+*3*
+	The machine lacks a privilege or a kernel feature, or the socket or the state
+	directory is taken.
+
+# SEE ALSO
+
+*takt*(1), *taktctl*(1), *libtakt*(3), *takt-plugin*(3), *takt.conf*(5),
+*sched*(7), *systemd.exec*(5)
