@@ -6,6 +6,7 @@ every_key = declare_dependency(compile_args: '-DEVERY_KEY_PATH="@0@"'.format(
   meson.project_source_root() / 'tests/fuzz/seeds/file/every-key.conf'))
 subdir('common')
 subdir('file')
+subdir('tuner')
 if get_option('daemon')
   subdir('daemon')
 endif

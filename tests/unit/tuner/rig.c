@@ -1,0 +1,49 @@
+#include "tests/unit/tuner/rig.h"
+
+struct rig rig_new(struct model *model, duration length, enum vector_unit unit)
+{
+	model_objective(model);
+
+	struct rig rig = { simulator_new(model, unit), scenario_new(model), feed_new(model) };
+	struct rhythm rhythm = rhythm_of(model);
+
+	scenario_draw(rig.scenario, window_from_start(&rhythm, length), DRAWS_FAITHFUL, 16, 1);
+	return rig;
+}
+
+void rig_free(struct rig rig)
+{
+	simulator_free(rig.simulator);
+	scenario_free(rig.scenario);
+	feed_free(rig.feed);
+}
+
+double rig_run(struct rig rig, const struct plan *plan, const struct observer *observer)
+{
+	struct release releases[64];
+	size_t count;
+
+	feed_start(rig.feed, rig.scenario);
+	for (size_t i = 0; i < plan->count; i++)
+		feed_add(rig.feed, i, plan->tasks[i].offset);
+	simulator_start(rig.simulator, rig.scenario, plan, observer);
+	while ((count = feed_take(rig.feed, releases, LENGTH(releases))))
+		simulator_run(rig.simulator, releases, count);
+	simulator_finish(rig.simulator);
+	return simulator_objective(rig.simulator);
+}
+
+void set_stretch(struct set set, duration factor)
+{
+	set.model->rr_quantum *= factor;
+	for (size_t i = 0; i < set.plan->count; i++) {
+		struct task *task = &set.model->tasks[i];
+
+		task->bcet *= factor;
+		task->wcet *= factor;
+		task->period *= factor;
+		task->deadline *= factor;
+		task->release_jitter *= factor;
+		set.plan->tasks[i].offset *= factor;
+	}
+}

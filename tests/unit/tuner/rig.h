@@ -1,0 +1,21 @@
+/* Runs whole simulations for the tests of the tuner. */
+#pragma once
+
+#include "tests/unit/analysis/sets.h"
+#include "tuner/simulation/simulator.h"
+
+struct rig {
+	struct simulator *simulator;
+	struct scenario *scenario;
+	struct feed *feed;
+};
+
+/* Borrows the model, and writes out its objective. The window runs from time 0 for `length`. */
+struct rig rig_new(struct model *model, duration length, enum vector_unit unit);
+void rig_free(struct rig rig);
+
+/* Gives the objective. The observer may be NULL. */
+double rig_run(struct rig rig, const struct plan *plan, const struct observer *observer);
+
+/* Multiplies every time of the set, so that there is room between them. */
+void set_stretch(struct set set, duration factor);

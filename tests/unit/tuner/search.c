@@ -1,0 +1,252 @@
+/* The search against exhaustive ones, and the promises that it makes of every plan. */
+#include "tuner/search/search.h"
+
+#include <math.h>
+
+#include "common/analysis/level.h"
+#include "tests/unit/tuner/rig.h"
+#include "tests/unit/unit.h"
+
+enum {
+	TASKS = 7,
+	CYCLE = 120, /* all periods here divide it */
+	LOWEST = 2,  /* of the default band */
+};
+
+static struct plan *tune(struct set set, enum method method, uint64_t work, size_t islands)
+{
+	struct search search = { .method = method,
+				 .seed = 1,
+				 .islands = islands,
+				 .budget.steps = work * STEPS_A_MILLISECOND };
+
+	model_objective(set.model);
+
+	struct outcome outcome = search_run(&search, set.model, set.plan);
+	struct plan *plan = plan_copy(outcome.plan);
+
+	outcome_clear(&outcome);
+	return plan;
+}
+
+struct census {
+	struct plan *plan;
+	struct level_analyser *analyser;
+	struct rig *rig; /* NULL to ask only whether any plan is feasible */
+	bool shared_levels;
+	double best;
+};
+
+/* Fills the levels from `priority` up with the set `rest`, in every way. */
+static void enumerate(struct census *census, unsigned rest,
+		      int priority) // NOLINT(misc-no-recursion)
+{
+	struct plan *plan = census->plan;
+
+	if (!rest && level_feasible(census->analyser, plan))
+		census->best =
+			census->rig ? fmin(census->best, rig_run(*census->rig, plan, NULL)) : 0;
+	for (unsigned level = rest; level; level = (level - 1) & rest) {
+		bool shared = level & (level - 1);
+
+		if (shared && !census->shared_levels)
+			continue;
+		for (enum policy policy = POLICY_FIFO; policy <= (shared ? POLICY_RR : POLICY_FIFO);
+		     policy++) {
+			for (size_t i = 0; i < plan->count; i++)
+				if (level >> i & 1)
+					plan->tasks[i] =
+						(struct assignment){ .policy = policy,
+								     .priority = priority };
+			enumerate(census, rest & ~level, priority + 1);
+		}
+	}
+}
+
+/* The least objective of all feasible plans without offsets; INFINITY if there is none. */
+static double exhaust(struct set set, struct rig *rig, bool shared_levels)
+{
+	struct census census = { plan_copy(set.plan), level_analyser_new(set.model), rig,
+				 shared_levels, INFINITY };
+
+	enumerate(&census, (1U << set.plan->count) - 1, LOWEST);
+	level_analyser_free(census.analyser);
+	free(census.plan);
+	return census.best;
+}
+
+/* Constant execution times, so that one hyperperiod gives the exact objective. */
+static struct set exact_set(struct random *random, int count)
+{
+	static const duration periods[] = { 12, 15, 20, 24, 30, 40, 60 };
+	struct row rows[TASKS] = { 0 };
+
+	for (int i = 0; i < count; i++) {
+		duration period = 10 * periods[random_below(random, LENGTH(periods))];
+
+		rows[i] = (struct row){ .cost = between(random, period / 3, period - 1) / count,
+					.period = period,
+					.priority = LOWEST + i };
+	}
+
+	struct set set = set_new(rows, (size_t)count, MILLISECOND / 10);
+
+	set.model->rr_quantum = MILLISECOND;
+	for (int i = 0; i < count; i++)
+		set.model->tasks[i].fixed = PART_OFFSET;
+	return set;
+}
+
+TEST(it_finds_the_exhaustive_optimum)
+{
+	static const int sizes[] = { 2, 3, 3, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 7, 7 };
+	struct random random = { 1 };
+
+	for (size_t round = 0; round < LENGTH(sizes); round++) {
+		struct set set = exact_set(&random, sizes[round]);
+		struct rig rig = rig_new(set.model, CYCLE * MILLISECOND, vector_unit_best());
+		struct plan *plan = tune(set, METHOD_MEMETIC, UINT64_C(2) << sizes[round], 1);
+		double best = exhaust(set, &rig, true), found = rig_run(rig, plan, NULL);
+
+		assert_true(isfinite(best) && set_feasible((struct set){ set.model, plan }));
+		/* Within a thousandth, plans count as equal. */
+		if (found > best * 1.001 + MICROSECOND)
+			fail_msg("set %zu: %f, where %f can be had", round, found, best);
+		free(plan);
+		rig_free(rig);
+		set_free(set);
+	}
+}
+
+TEST(it_finds_a_feasible_order_if_one_exists_however_short_the_budget)
+{
+	struct random random = { 2 };
+	int rescued = 0;
+
+	for (int round = 0; round < 400; round++) {
+		struct set set = set_random(&random, false);
+
+		if (round % 2)
+			set_random_platform(set, &random);
+		for (size_t i = 0; i < set.plan->count; i++)
+			set.plan->tasks[i].priority += LOWEST;
+		if (!set_feasible(set) && exhaust(set, NULL, false) == 0) {
+			struct search search = { .islands = 1, .budget.steps = 1 };
+
+			model_objective(set.model);
+
+			struct outcome outcome = search_run(&search, set.model, set.plan);
+
+			assert_true(set_feasible((struct set){ set.model, outcome.plan }));
+			outcome_clear(&outcome);
+			rescued++;
+		}
+		set_free(set);
+	}
+	assert_true(rescued > 30);
+}
+
+/* On two CPUs, with random fixed parts and a narrow band that some tasks begin outside of. */
+static struct set constrained_set(struct random *random)
+{
+	struct set set = set_random(random, true);
+
+	set.model->scheduler = random_below(random, 2) ? SCHEDULER_LINUX : SCHEDULER_POSIX;
+	set.model->priority_low = 4;
+	set.model->priority_high = (int)between(random, 4, 9);
+	set.model->resolution = between(random, 1, 7) * MILLISECOND / 10;
+	for (size_t i = 0; i < set.plan->count; i++) {
+		struct assignment *assignment = &set.plan->tasks[i];
+
+		assignment->priority = (int)between(random, 2, 11);
+		assignment->cpu = !random_below(random, 4);
+		assignment->offset = between(random, 0, set.model->tasks[i].period - 1);
+		set.model->tasks[i].fixed = random_below(random, 16) & random_below(random, 16);
+		set.model->tasks[i].sporadic = !random_below(random, 8);
+	}
+	set_stretch(set, MILLISECOND);
+	return set;
+}
+
+TEST(every_plan_keeps_its_fixed_parts_and_its_proof)
+{
+	struct random random = { 3 };
+	int changed = 0;
+
+	for (int round = 0; round < 300; round++) {
+		struct set set = constrained_set(&random);
+		enum method method = round % 6 < 4 ? METHOD_MEMETIC : METHOD_PAPER + round % 2;
+		struct plan *plan = tune(set, method, 2, 1 + round % 5 / 4);
+		struct error error;
+
+		if (plan_check_change(set.model, set.plan, plan, &error) < 0)
+			fail_msg("set %d: %s", round, error.text);
+		if (set_feasible(set))
+			assert_true(set_feasible((struct set){ set.model, plan }));
+		changed += !plan_equal(plan, set.plan);
+		free(plan);
+		set_free(set);
+	}
+	assert_true(changed > 150);
+}
+
+TEST(equal_work_gives_equal_plans_on_any_number_of_threads)
+{
+	struct random random = { 4 };
+
+	for (size_t islands = 1; islands <= 4; islands++) {
+		struct set set = constrained_set(&random);
+		struct plan *first = tune(set, METHOD_MEMETIC, 10, islands);
+		struct plan *second = tune(set, METHOD_MEMETIC, 10, islands);
+
+		assert_true(plan_equal(first, second));
+		free(first);
+		free(second);
+		set_free(set);
+	}
+}
+
+TEST(round_robin_rescues_what_no_order_can_schedule)
+{
+	/* Section 5.1 of Navet and Migge. */
+	struct set set = SET(MILLISECOND, { 7, 15, .priority = 3 }, { 10, 50, 2, .deadline = 20 });
+	struct plan *plan = tune(set, METHOD_MEMETIC, 5, 1);
+
+	assert_true(isinf(exhaust(set, NULL, false)));
+	assert_true(set_feasible((struct set){ set.model, plan }));
+	assert_int_equal(plan->tasks[0].priority, plan->tasks[1].priority);
+	assert_int_equal(plan->tasks[0].policy, POLICY_RR);
+	free(plan);
+	set_free(set);
+}
+
+TEST(a_plan_that_cannot_be_bettered_stays)
+{
+	struct set set = SET(MILLISECOND, { 1, 10, .priority = 7 },
+			     { 2, 10, 31, .policy = POLICY_RR }, { 2, 20, .priority = 12 });
+
+	set.plan->tasks[1].offset = 2 * MILLISECOND;
+	set.plan->tasks[2].offset = 16 * MILLISECOND;
+	for (size_t i = 0; i < set.plan->count; i++)
+		set.model->tasks[i].bcet = set.model->tasks[i].wcet / 2;
+
+	struct plan *plan = tune(set, METHOD_MEMETIC, 20, 1);
+
+	assert_true(plan_equal(plan, set.plan));
+	free(plan);
+	set_free(set);
+}
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(it_finds_the_exhaustive_optimum),
+		cmocka_unit_test(it_finds_a_feasible_order_if_one_exists_however_short_the_budget),
+		cmocka_unit_test(every_plan_keeps_its_fixed_parts_and_its_proof),
+		cmocka_unit_test(equal_work_gives_equal_plans_on_any_number_of_threads),
+		cmocka_unit_test(round_robin_rescues_what_no_order_can_schedule),
+		cmocka_unit_test(a_plan_that_cannot_be_bettered_stays),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
