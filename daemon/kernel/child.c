@@ -161,6 +161,7 @@ static int give_up(const char *what, const char *name)
 int child_main(char **argv)
 {
 	bool confined = !strcmp(argv[ARGUMENT_MODE], "confined");
+	bool plain = !strcmp(argv[ARGUMENT_MODE], "plain");
 	const char *user = argv[ARGUMENT_USER];
 	char **words = &argv[ARGUMENT_ENVIRONMENT];
 
@@ -170,7 +171,7 @@ int child_main(char **argv)
 	unsetenv("NOTIFY_SOCKET");
 	unsetenv("WATCHDOG_USEC");
 	unsetenv("WATCHDOG_PID");
-	if (!strcmp(argv[ARGUMENT_MODE], "plain"))
+	if (plain)
 		lower_file_limit();
 
 	/* Opened while we may: nobody need not be able to reach the program's directory. */
@@ -180,7 +181,8 @@ int child_main(char **argv)
 		return give_up("run", words[0]);
 	if (*user && become(user) < 0)
 		return give_up("become", user);
-	if (strcmp(argv[ARGUMENT_MODE], "privileged") != 0 && drop_capabilities() < 0)
+	/* Root would regain them at the exec, and that gain would clear the death signal. */
+	if ((confined || (plain && geteuid())) && drop_capabilities() < 0)
 		return give_up("drop the capabilities for", words[0]);
 	/* After the change of user, which would clear it. */
 	prctl(PR_SET_PDEATHSIG, SIGTERM);

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from daemon import Daemon, obstacle
+from own_code import Subject
 
 
 @pytest.fixture(autouse=True)
@@ -32,3 +33,10 @@ def daemon(scratch):
     status = made.stop()
     print(made.log())
     assert status in (None, 0)
+
+
+@pytest.fixture
+def subject():
+    """A program to adopt, with no thread yet but its main one."""
+    with Subject() as made:
+        yield made
