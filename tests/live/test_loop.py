@@ -140,12 +140,12 @@ def assignments(**priorities):
 
 
 def test_probation_undoes_a_plan_that_measures_worse(daemon):
-    daemon.start(manual('''
+    text = manual('''
         { name = "steady"; period = "30ms"; priority = 30; load = { constant = "1ms"; }; },
         { name = "noisy"; period = "30ms"; priority = 20; load = { uniform = ["1ms", "9ms"]; }; }
         ''', 'warmup = "1s"; probation = "1s";')
-        + 'objective = ({ minimize = "jitter"; tasks = ["steady"]; });',
-        *fake_tuner(daemon, f"answer({assignments(steady=20, noisy=30)})"))
+    daemon.start(text + 'objective = ({ minimize = "jitter"; tasks = ["steady"]; });',
+                 *fake_tuner(daemon, f"answer({assignments(steady=20, noisy=30)})"))
     first = plan_of(daemon.status())
     assert daemon.ask("tune")["outcome"] == "applied"
     assert "measures" in daemon.wait_decision(trigger="probation", outcome="rolled_back")["reason"]
@@ -154,7 +154,7 @@ def test_probation_undoes_a_plan_that_measures_worse(daemon):
 
 
 @pytest.mark.parametrize("body, outcome, words", [
-    ("os.abort()", "failed", "Aborted"),
+    ("os.abort()", "failed", "SIGABRT"),
     ("print('42 is the answer')", "failed", "void"),
     ("sys.stdout.write('[' * 10**8)", "failed", "tuner"),
     (f"answer({assignments(a=10)})", "failed", "void"),

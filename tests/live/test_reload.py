@@ -49,7 +49,8 @@ def test_a_reload_by_signal_keeps_what_was_planned(daemon):
     (system(task("a"))[:-8], 2, "takt.conf:"),
     ('@include "/"', 2, "takt.conf:"),
     (system(task("a"), task("hog", burn="39.5ms")), 1, "bound"),
-    (system(task("a"), '{ name = "p"; period = "1s"; wcet = "1ms"; plugin = { path = "/none.so"; }; }'),
+    (system(task("a"),
+            '{ name = "p"; period = "1s"; wcet = "1ms"; plugin = { path = "/none.so"; }; }'),
      2, "/none.so"),
 ], ids=["misspelt", "cut-short", "include", "infeasible", "no-plugin"])
 def test_a_bad_file_leaves_the_system_as_it_was(daemon, text, status, words):
