@@ -3,6 +3,8 @@
 #include "tuner/report/html.h"
 #include "tuner/report/sections.h"
 
+#define DECADES 3
+
 /* In pixels. */
 enum {
 	WIDTH = 460,
@@ -17,10 +19,16 @@ static duration objective_of(const struct milestone *milestone)
 	return (duration)fmin(milestone->objective, 0x1p60);
 }
 
+/* A search gains most at its start, so time goes by its logarithm, over three decades. */
+static int time_position(duration time, duration length)
+{
+	double decades = log10(fmax((double)time, 1) / (double)length);
+
+	return (int)lround(WIDTH * fmin(fmax(1 + decades / DECADES, 0), 1));
+}
+
 static void put_axes(FILE *out, duration length, duration top, duration rise)
 {
-	duration step = html_axis_step(length, 6);
-
 	for (duration level = 0; level <= top; level += rise) {
 		int y = HEIGHT - html_position(level, top, HEIGHT);
 
@@ -29,10 +37,15 @@ static void put_axes(FILE *out, duration length, duration top, duration rise)
 			"<text class=\"end\" x=\"-6\" y=\"%d\">%s</text>",
 			y, WIDTH, y + 4, level ? duration_brief(level).text : "0");
 	}
-	for (duration time = 0; time <= length; time += step)
-		fprintf(out, "<text class=\"mid\" x=\"%d\" y=\"%d\">%s</text>",
-			html_position(time, length, WIDTH), HEIGHT + BOTTOM - 6,
-			time ? duration_brief(time).text : "0");
+	for (duration time = 1; time <= length && time < DURATION_MAX / 10; time *= 10) {
+		int x = time_position(time, length);
+
+		if (x > 0)
+			fprintf(out,
+				"<path class=\"grid\" d=\"M%d.5 0v%d\"/>"
+				"<text class=\"mid\" x=\"%d\" y=\"%d\">%s</text>",
+				x, HEIGHT, x, HEIGHT + BOTTOM - 6, duration_brief(time).text);
+	}
 }
 
 /* A staircase, in which the steps of feasible plans, or of the others, are drawn. */
@@ -45,7 +58,7 @@ static void put_curve(FILE *out, const struct report *report, duration length, d
 	for (size_t i = 0; i < report->milestone_count; i++) {
 		const struct milestone *milestone = &report->milestones[i];
 		duration until = i + 1 < report->milestone_count ? milestone[1].elapsed : length;
-		int to_x = html_position(until, length, WIDTH);
+		int to_x = time_position(until, length);
 		int to_y = HEIGHT - html_position(objective_of(milestone), top, HEIGHT);
 
 		if (to_x == x && to_y == y)
@@ -85,7 +98,7 @@ void section_convergence(FILE *out, const struct report *report)
 		put_curve(out, report, length, top, false);
 	fprintf(out,
 		"</svg>\n<p class=\"note\">The objective of the best plan so far, against the time "
-		"searched%s. The search scores plans on a few draws without outliers; "
+		"searched, on a logarithmic axis%s. The search scores plans on a few draws without outliers; "
 		"the summary uses fresh ones.</p></figure>\n",
 		any_late ? "; red while that plan is infeasible" : "");
 }
