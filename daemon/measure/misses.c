@@ -1,9 +1,12 @@
 #include "daemon/measure/misses.h"
 
+#include <string.h>
+
 #include "common/memory.h"
 #include "daemon/kernel/thread.h"
 
 #define MISSES_KEPT 64
+#define MISSES_A_TASK 16 /* once the list is full, so that one task does not hide the others */
 #define CULPRITS_MAX 16
 /* Slices of different CPUs, and jobs, reach the timeline slightly out of order. */
 #define DISORDER (50 * MILLISECOND)
@@ -17,6 +20,7 @@ struct blame {
 	duration preempted;   /* by all others, listed or not */
 	duration backlog;     /* the task's own earlier jobs */
 	duration unexplained; /* of the wait from `free_from` to the start */
+	duration blocked;     /* inside the job: neither running nor preempted */
 };
 
 /* The part of a slice's CPU time that falls between two instants. */
@@ -53,6 +57,7 @@ static struct blame apportion(const struct job *job, duration free_from,
 			      const struct timeline *timeline)
 {
 	struct blame blame = { .unexplained = job->start - free_from };
+	duration away = job->exec == EXEC_UNKNOWN ? 0 : job->end - job->start - job->exec;
 	const struct slice *slice;
 
 	for (size_t back = 0; (slice = timeline_slice(timeline, back)); back++) {
@@ -63,11 +68,13 @@ static struct blame apportion(const struct job *job, duration free_from,
 		if ((size_t)slice->slot != job->slot) {
 			charge(&blame, slice, share(slice, job->release, job->end));
 			blame.unexplained -= share(slice, free_from, job->start);
+			away -= share(slice, job->start, job->end);
 		} else if (slice->from < free_from) {
 			blame.backlog += share(slice, job->release, job->start);
 		}
 	}
 	blame.unexplained = duration_max(blame.unexplained, 0);
+	blame.blocked = duration_max(job->suspended, away);
 	return blame;
 }
 
@@ -82,20 +89,23 @@ static const char *cause(const struct job *job, const struct task *task, const s
 		{ "preempted", blame->preempted },
 		{ "late_wakeup", blame->unexplained },
 		{ "backlog", blame->backlog },
-		{ "suspended", job->suspended },
+		{ "suspended", blame->blocked },
 	};
+	duration excess = allowed ? job->exec - allowed : 0;
 	size_t longest = 0;
 
 	/* A stall is seen only from the first timer that it delays: on average, half of it. */
 	if (2 * job->stall >= late)
 		return "stall";
-	if (!job->merged &&
-	    (job->exec > task_deadline(task) || (allowed && job->exec - allowed >= late)))
+	if (!job->merged && (job->exec > task_deadline(task) || excess >= late))
 		return "overrun";
 	for (size_t i = 1; i < LENGTH(waits); i++)
 		if (waits[i].time > waits[longest].time)
 			longest = i;
-	return waits[longest].time < late ? "overrun" : waits[longest].name;
+	/* No one thing explains it, so the largest share does. */
+	if (waits[longest].time < late && (job->merged || excess >= waits[longest].time))
+		return "overrun";
+	return waits[longest].name;
 }
 
 static json_t *list_culprits(const struct blame *blame, slot_namer *namer, const void *context)
@@ -118,6 +128,20 @@ static json_t *list_culprits(const struct blame *blame, slot_namer *namer, const
 	return list;
 }
 
+static void make_room(json_t *misses, const char *task)
+{
+	size_t oldest = 0, count = 0;
+
+	for (size_t i = json_array_size(misses); i-- > 0;) {
+		if (!strcmp(json_string_value(json_object_get(json_array_get(misses, i), "task")),
+			    task)) {
+			oldest = i;
+			count++;
+		}
+	}
+	json_array_remove(misses, count >= MISSES_A_TASK ? oldest : 0);
+}
+
 void misses_add(json_t *misses, const struct job *job, const struct task *task, duration free_from,
 		const struct timeline *timeline, slot_namer *name, const void *context)
 {
@@ -135,7 +159,7 @@ void misses_add(json_t *misses, const struct job *job, const struct task *task, 
 		{ "wakeup_ns", blame.unexplained },
 		{ "preempted_ns", blame.preempted },
 		{ "backlog_ns", blame.backlog },
-		{ "suspended_ns", job->suspended },
+		{ "suspended_ns", blame.blocked },
 		{ "stall_ns", job->stall },
 	};
 	json_t *miss =
@@ -146,6 +170,6 @@ void misses_add(json_t *misses, const struct job *job, const struct task *task, 
 		json_object_set_new(miss, times[i].key,
 				    times[i].time < 0 ? json_null() : json_integer(times[i].time));
 	if (json_array_size(misses) == MISSES_KEPT)
-		json_array_remove(misses, 0);
+		make_room(misses, task->name);
 	json_array_append_new(misses, miss);
 }
