@@ -420,6 +420,11 @@ void control_tick(struct control *control)
 			call_reply(watcher, NULL);
 			continue;
 		}
+		if (!access_right(&control->system->model->access, call_socket(watcher),
+				  call_peer(watcher))) {
+			call_fail(watcher, SERVICE ".PermissionDenied", NULL);
+			continue;
+		}
 		call_continue(watcher, json_incref(now));
 		control->watchers[kept++] = watcher;
 	}

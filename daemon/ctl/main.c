@@ -20,8 +20,8 @@ static const char usage[] =
 	"Usage: taktctl [OPTION]... VERB\n"
 	"Talks to taktd.\n"
 	"\n"
-	"  status           the tasks, their plan and their measurements\n"
-	"  watch            the same, live\n"
+	"  status           the tasks, their plan and their measurements [--wide]\n"
+	"  watch            the same, live [--wide]\n"
 	"  misses           the latest missed deadlines, each with its cause\n"
 	"  history          the daemon's decisions\n"
 	"  metrics          the status, for Prometheus\n"
@@ -48,22 +48,32 @@ static const char usage[] =
 	"something. See taktctl(1).\n";
 
 static const struct option long_options[] = {
-	{ "socket", required_argument, NULL, 's' }, { "json", no_argument, NULL, 'j' },
-	{ "dry-run", no_argument, NULL, 'n' },      { "time", required_argument, NULL, 't' },
-	{ "for", required_argument, NULL, 't' },    { "force", no_argument, NULL, 'f' },
-	{ "pid", required_argument, NULL, 'p' },    { "process", required_argument, NULL, 'P' },
-	{ "unit", required_argument, NULL, 'u' },   { "thread", required_argument, NULL, 'T' },
-	{ "cpu", required_argument, NULL, 'c' },    { "local", no_argument, NULL, 'l' },
-	{ "cpus", required_argument, NULL, 'C' },   { "root", required_argument, NULL, 'r' },
-	{ "daemon", no_argument, NULL, 'd' },       { "help", no_argument, NULL, 'h' },
-	{ "version", no_argument, NULL, 'V' },      { 0 },
+	{ "socket", required_argument, NULL, 's' },
+	{ "json", no_argument, NULL, 'j' },
+	{ "wide", no_argument, NULL, 'w' },
+	{ "dry-run", no_argument, NULL, 'n' },
+	{ "time", required_argument, NULL, 't' },
+	{ "for", required_argument, NULL, 't' },
+	{ "force", no_argument, NULL, 'f' },
+	{ "pid", required_argument, NULL, 'p' },
+	{ "process", required_argument, NULL, 'P' },
+	{ "unit", required_argument, NULL, 'u' },
+	{ "thread", required_argument, NULL, 'T' },
+	{ "cpu", required_argument, NULL, 'c' },
+	{ "local", no_argument, NULL, 'l' },
+	{ "cpus", required_argument, NULL, 'C' },
+	{ "root", required_argument, NULL, 'r' },
+	{ "daemon", no_argument, NULL, 'd' },
+	{ "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },
+	{ 0 },
 };
 
 struct invocation {
 	const struct verb *verb;
 	char *operand;
 	const char *socket;
-	bool json, dry_run, force, local, daemon;
+	bool json, wide, dry_run, force, local, daemon;
 	struct patient patient;
 	struct discovery discovery; /* its time is the tuner's too */
 };
@@ -143,12 +153,29 @@ static int run_plain(struct invocation *invocation)
 	return ask_with(invocation, json_object());
 }
 
+static int print_status(json_t *status, void *context)
+{
+	const struct invocation *invocation = context;
+
+	if (!invocation->json)
+		show_status(stdout, status, invocation->wide);
+	return print_reply(status, context);
+}
+
+static int run_status(struct invocation *invocation)
+{
+	return ask(invocation->socket, invocation->verb->method, NULL, false, print_status,
+		   invocation);
+}
+
 static int print_frame(json_t *status, void *context)
 {
-	if (((const struct invocation *)context)->json)
+	const struct invocation *invocation = context;
+
+	if (invocation->json)
 		print_json(status, JSON_COMPACT);
 	else
-		watch_draw(status);
+		watch_draw(status, invocation->wide);
 	return fflush(stdout) ? EXIT_MACHINE : EXIT_DONE;
 }
 
@@ -305,8 +332,8 @@ static void show_text(FILE *out, const json_t *reply)
 }
 
 static const struct verb verbs[] = {
-	{ "status", "Status", "", OPERAND_NONE, run_plain, show_status },
-	{ "watch", "Status", "", OPERAND_NONE, run_watch, NULL },
+	{ "status", "Status", "w", OPERAND_NONE, run_status, NULL },
+	{ "watch", "Status", "w", OPERAND_NONE, run_watch, NULL },
 	{ "misses", "Misses", "", OPERAND_NONE, run_plain, show_misses },
 	{ "history", "History", "", OPERAND_NONE, run_plain, show_history },
 	{ "metrics", "Metrics", "", OPERAND_NONE, run_plain, show_text },
@@ -346,6 +373,7 @@ static int take_option(struct invocation *invocation, int option, struct error *
 	struct discovery *discovery = &invocation->discovery;
 
 	invocation->json |= option == 'j';
+	invocation->wide |= option == 'w';
 	invocation->dry_run |= option == 'n';
 	invocation->force |= option == 'f';
 	invocation->local |= option == 'l';

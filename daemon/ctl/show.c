@@ -40,7 +40,7 @@ static struct duration_text words(const char *name)
 	return out;
 }
 
-static void add_plan(struct table *table, const json_t *task)
+static void add_plan(struct table *table, const json_t *task, bool wide)
 {
 	const json_t *bound = json_object_get(task, "bound_ns");
 	bool late = reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
@@ -49,99 +49,131 @@ static void add_plan(struct table *table, const json_t *task)
 	table_value(table, json_object_get(task, "cpu"));
 	table_cell(table, "%s %" JSON_INTEGER_FORMAT, reply_text(task, "policy"),
 		   reply_number(task, "priority"));
-	table_time(table, json_object_get(task, "period_ns"));
+	if (wide)
+		table_time(table, json_object_get(task, "period_ns"));
 	table_time(table, json_object_get(task, "offset_ns"));
 	table_time(table, json_object_get(task, "deadline_ns"));
 	table_cell(table, "%s%s", late ? "!" : "",
 		   json_is_integer(bound) ? brief(task, "bound_ns").text : "-");
-	if (json_is_integer(json_object_get(task, "budget_ns")))
+	if (wide && json_is_integer(json_object_get(task, "budget_ns")))
 		table_cell(table, "%s%s", brief(task, "budget_ns").text,
 			   strcmp(reply_text(task, "budget_from"), "measured") ? " " : "*");
-	else
+	else if (wide)
 		table_cell(table, "- ");
 }
 
-#define PLAN_HEADINGS "TASK\tCPU\t<PRIO\tPERIOD\tOFFSET\tDEADLINE\tBOUND\tBUDGET "
+#define PLAN_HEADINGS "TASK\tCPU\t<PRIO\tOFFSET\tDEADLINE\tBOUND"
+#define WIDE_PLAN_HEADINGS "TASK\tCPU\t<PRIO\tPERIOD\tOFFSET\tDEADLINE\tBOUND\tBUDGET "
 
-static void show_legend(FILE *out, const json_t *tasks)
+static void show_legend(FILE *out, const json_t *tasks, bool wide)
 {
-	bool measured = false, late = false;
+	size_t measured = 0, i;
+	bool late = false;
 	json_t *task;
-	size_t i;
 
 	json_array_foreach(tasks, i, task)
 	{
-		measured |= !strcmp(reply_text(task, "budget_from"), "measured");
+		measured += !strcmp(reply_text(task, "budget_from"), "measured");
 		late |= reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
 	}
-	if (measured)
-		fputs("* from measurements: evidence, not proof\n", out);
 	if (late)
 		fputs("! beyond the deadline\n", out);
+	if (measured && wide)
+		fputs("* from measurements: evidence, not proof\n", out);
+	else if (measured)
+		fprintf(out,
+			"Bounds rest on measured budgets for %zu of %zu tasks: evidence, not proof.\n",
+			measured, json_array_size(tasks));
 }
 
-static void add_measurements(struct table *table, const json_t *task)
-{
-	static const char *const cells[][2] = {
-		{ "exec_ns", "p50" },
-		{ "response_ns", "p50" },
-		{ "response_ns", "max" },
-		{ "response_ns", "stddev" },
-	};
+/* The counts of jobs that went wrong, besides the misses. */
+static const struct {
+	const char *key, *words;
+} mishaps[] = {
+	{ "over_budget", "over budget" },
+	{ "overruns", "overran" },
+	{ "skipped", "skipped" },
+	{ "lost", "not measured" },
+};
 
-	for (size_t i = 0; i < LENGTH(cells); i++)
-		table_time(table, reply_number(task, "jobs")
-					  ? json_object_get(json_object_get(task, cells[i][0]),
-							    cells[i][1])
-					  : NULL);
+#define MEASURED_HEADINGS "\tWORST\tJITTER\tJOBS\tMISSED"
+#define WIDE_MEASURED_HEADINGS "\tEXEC\tRESP" MEASURED_HEADINGS "\tOVER\tOVERRAN\tSKIPPED\tLOST"
+
+static void add_statistic(struct table *table, const json_t *task, const char *key,
+			  const char *statistic)
+{
+	table_time(table, reply_number(task, "jobs")
+				  ? json_object_get(json_object_get(task, key), statistic)
+				  : NULL);
+}
+
+static void add_measurements(struct table *table, const json_t *task, bool wide)
+{
+	if (wide) {
+		add_statistic(table, task, "exec_ns", "p50");
+		add_statistic(table, task, "response_ns", "p50");
+	}
+	add_statistic(table, task, "response_ns", "max");
+	add_statistic(table, task, "response_ns", "stddev");
 	table_value(table, json_object_get(task, "jobs"));
-	table_value(table, json_object_get(task, "over_budget"));
 	table_value(table, json_object_get(task, "misses"));
+	for (size_t i = 0; wide && i < LENGTH(mishaps); i++)
+		table_value(table, json_object_get(task, mishaps[i].key));
 }
 
-static void note(FILE *out, const json_t *task, bool *begun, const char *text, json_int_t count)
+static json_int_t total(const json_t *tasks, const char *key)
 {
-	if (!count)
-		return;
+	json_int_t sum = 0;
+
+	for (size_t i = 0; i < json_array_size(tasks); i++)
+		sum += reply_number(json_array_get(tasks, i), key);
+	return sum;
+}
+
+static void show_totals(FILE *out, const json_t *tasks)
+{
+	fprintf(out, "Jobs: %" JSON_INTEGER_FORMAT, total(tasks, "jobs"));
+	for (size_t i = 0, shown = 0; i < LENGTH(mishaps); i++)
+		if (total(tasks, mishaps[i].key))
+			fprintf(out, "%s %" JSON_INTEGER_FORMAT " %s", shown++ ? "," : ";",
+				total(tasks, mishaps[i].key), mishaps[i].words);
+	fputc('\n', out);
+}
+
+/* Starts the task's line, or goes on with it. */
+static FILE *note(FILE *out, const json_t *task, bool *begun)
+{
 	fprintf(out, *begun ? "; " : "%s: ", reply_text(task, "name"));
-	if (count > 0)
-		fprintf(out, "%s %" JSON_INTEGER_FORMAT, text, count);
-	else
-		fputs(text, out);
 	*begun = true;
+	return out;
 }
 
 static void show_notes(FILE *out, const json_t *task)
 {
-	enum {
-		TEXT_ONLY = -1
-	};
 	static const char *const states[][2] = {
 		{ "waiting", "waiting for its thread" },
 		{ "demoted", "runaway, at normal priority until it sleeps" },
 		{ "observed", "observed only" },
 	};
 	const json_t *program = json_object_get(task, "program");
-	const char *state = reply_text(task, "state");
 	bool begun = false;
 
 	for (size_t i = 0; i < LENGTH(states); i++)
-		note(out, task, &begun, states[i][1], strcmp(state, states[i][0]) ? 0 : TEXT_ONLY);
-	note(out, task, &begun, reply_text(task, "trouble"),
-	     *reply_text(task, "trouble") ? TEXT_ONLY : 0);
-	note(out, task, &begun, "not yet in the analysis",
-	     reply_number(task, "tid") &&
-			     !(reply_number(task, "period_ns") && reply_number(task, "budget_ns"))
-		     ? TEXT_ONLY
-		     : 0);
-	note(out, task, &begun, "misses after a stall", reply_number(task, "stall_misses"));
-	note(out, task, &begun, "overruns", reply_number(task, "overruns"));
-	note(out, task, &begun, "releases skipped", reply_number(task, "skipped"));
-	note(out, task, &begun, "jobs not measured", reply_number(task, "lost"));
-	note(out, task, &begun, "demotions", reply_number(task, "demotions"));
-	note(out, task, &begun, "restarts", reply_number(program, "restarts"));
+		if (!strcmp(reply_text(task, "state"), states[i][0]))
+			fputs(states[i][1], note(out, task, &begun));
+	if (*reply_text(task, "trouble"))
+		fputs(reply_text(task, "trouble"), note(out, task, &begun));
+	if (reply_number(task, "tid") &&
+	    !(reply_number(task, "period_ns") && reply_number(task, "budget_ns")))
+		fputs("not yet in the analysis", note(out, task, &begun));
+	if (reply_number(task, "demotions"))
+		fprintf(note(out, task, &begun), "demotions %" JSON_INTEGER_FORMAT,
+			reply_number(task, "demotions"));
+	if (reply_number(program, "restarts"))
+		fprintf(note(out, task, &begun), "restarts %" JSON_INTEGER_FORMAT,
+			reply_number(program, "restarts"));
 	if (*reply_text(program, "last_end"))
-		fprintf(out, "%sits program last %s", begun ? "; " : "",
+		fprintf(note(out, task, &begun), "its program last %s",
 			reply_text(program, "last_end"));
 	if (begun)
 		fputc('\n', out);
@@ -176,13 +208,10 @@ static void show_platform(FILE *out, const json_t *status)
 			reply_text(status, "tracer"), reply_number(status, "lost_events"));
 }
 
-void show_status(FILE *out, const json_t *status)
+static void show_headline(FILE *out, const json_t *status)
 {
-	struct table *table =
-		table_new(PLAN_HEADINGS "\tEXEC\tRESP\tWORST\tJITTER\tJOBS\tOVER\tMISSED");
 	const json_t *tasks = json_object_get(status, "tasks");
-	json_t *task;
-	size_t i;
+	json_int_t missed = total(tasks, "misses"), stalled = total(tasks, "stall_misses");
 
 	fprintf(out, "Plan %" JSON_INTEGER_FORMAT ", %s: %s.", reply_number(status, "plan"),
 		words(reply_text(status, "state")).text,
@@ -190,16 +219,36 @@ void show_status(FILE *out, const json_t *status)
 								  : "NOT every deadline is proven");
 	if (json_is_number(json_object_get(status, "objective")))
 		fprintf(out, " Objective %s.", brief(status, "objective").text);
-	fprintf(out, " Measured for %s.\n\n", brief(status, "measured_ns").text);
+	if (!missed) {
+		fprintf(out, "\nNo deadline missed in %s.\n\n", brief(status, "measured_ns").text);
+		return;
+	}
+	fprintf(out, "\n%" JSON_INTEGER_FORMAT " MISSED in %s", missed,
+		brief(status, "measured_ns").text);
+	if (stalled)
+		fprintf(out, ", %" JSON_INTEGER_FORMAT " after a stall of the platform", stalled);
+	fputs("; see taktctl misses.\n\n", out);
+}
+
+void show_status(FILE *out, const json_t *status, bool wide)
+{
+	struct table *table = table_new(wide ? WIDE_PLAN_HEADINGS WIDE_MEASURED_HEADINGS
+					     : PLAN_HEADINGS MEASURED_HEADINGS);
+	const json_t *tasks = json_object_get(status, "tasks");
+	json_t *task;
+	size_t i;
+
+	show_headline(out, status);
 	json_array_foreach(tasks, i, task)
 	{
-		add_plan(table, task);
-		add_measurements(table, task);
+		add_plan(table, task, wide);
+		add_measurements(table, task, wide);
 	}
 	table_finish(table, out);
-	show_legend(out, tasks);
 	fputc('\n', out);
+	show_legend(out, tasks, wide);
 	json_array_foreach(tasks, i, task) show_notes(out, task);
+	show_totals(out, tasks);
 	show_platform(out, status);
 }
 
@@ -214,9 +263,14 @@ static void add_former(struct table *table, const json_t *changes, const char *n
 
 		if (strcmp(reply_text(change, "name"), name) != 0)
 			continue;
-		table_cell(table, "%s %" JSON_INTEGER_FORMAT ", offset %s",
+		char cpu[32] = "";
+
+		if (reply_number(from, "cpu") != reply_number(json_object_get(change, "to"), "cpu"))
+			snprintf(cpu, sizeof(cpu), ", CPU %" JSON_INTEGER_FORMAT,
+				 reply_number(from, "cpu"));
+		table_cell(table, "%s %" JSON_INTEGER_FORMAT ", offset %s%s",
 			   reply_text(from, "policy"), reply_number(from, "priority"),
-			   brief(from, "offset_ns").text);
+			   brief(from, "offset_ns").text, cpu);
 		return;
 	}
 	table_cell(table, "%s", "");
@@ -247,12 +301,12 @@ void show_outcome(FILE *out, const json_t *outcome)
 
 	json_array_foreach(tasks, i, task)
 	{
-		add_plan(table, task);
+		add_plan(table, task, false);
 		add_former(table, changes, reply_text(task, "name"));
 	}
 	fputc('\n', out);
 	table_finish(table, out);
-	show_legend(out, tasks);
+	show_legend(out, tasks, false);
 }
 
 static void add_wall_time(struct table *table, json_int_t time, bool with_date)
@@ -302,7 +356,7 @@ static void add_preemptors(struct table *table, const json_t *miss)
 	json_array_foreach(json_object_get(miss, "preempted_by"), i, culprit)
 		snprintf(text + strlen(text), sizeof(text) - strlen(text), "%s %s%s for %s",
 			 i ? "," : "", reply_text(culprit, "name"),
-			 json_is_true(json_object_get(culprit, "task")) ? "" : " (no task)",
+			 json_is_true(json_object_get(culprit, "task")) ? "" : " (foreign)",
 			 brief(culprit, "time_ns").text);
 	table_cell(table, "%s", text);
 }
@@ -313,7 +367,7 @@ static void add_cause(struct table *table, const json_t *miss)
 		{ "overrun", "its own overrun: it ran for", "exec_ns" },
 		{ "late_wakeup", "a late wake-up, by", "wakeup_ns" },
 		{ "backlog", "its earlier jobs held it up for", "backlog_ns" },
-		{ "suspended", "it slept inside the job for", "suspended_ns" },
+		{ "suspended", "it was blocked inside the job for", "suspended_ns" },
 		{ "stall", "the platform stalled for at least", "stall_ns" },
 	};
 

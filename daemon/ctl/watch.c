@@ -21,7 +21,7 @@ static int bytes_that_fit(const char *line, int columns)
 	return length;
 }
 
-void watch_draw(const json_t *status)
+void watch_draw(const json_t *status, bool wide)
 {
 	struct winsize window = { 0 };
 	size_t size;
@@ -29,24 +29,24 @@ void watch_draw(const json_t *status)
 
 	if (ioctl(STDOUT_FILENO, TIOCGWINSZ, &window) < 0 || window.ws_row < 3 ||
 	    window.ws_col < 2) {
-		show_status(stdout, status);
+		show_status(stdout, status, wide);
 		putchar('\n');
 		return;
 	}
 
 	FILE *out = memory_check(open_memstream(&text, &size));
 
-	show_status(out, status);
+	show_status(out, status, wide);
 	fclose(out);
 	fputs(HOME, stdout);
 	rest = text;
 	for (int row = 2; rest && *rest && row < window.ws_row; row++) {
 		const char *line = strsep(&rest, "\n");
 
-		printf("%.*s" CLEAR_LINE "\n", bytes_that_fit(line, window.ws_col - 1), line);
+		printf(CLEAR_LINE "%.*s\n", bytes_that_fit(line, window.ws_col), line);
 	}
 	if (rest && *rest)
-		fputs("(more below)" CLEAR_LINE "\n", stdout);
+		fputs(CLEAR_LINE "(more below)\n", stdout);
 	fputs(CLEAR_BELOW, stdout);
 	free(text);
 }
