@@ -1,0 +1,63 @@
+"""takt.service in the guest."""
+from machine import wait_for
+from project import by_name
+
+FILE = "/etc/takt/takt.conf"
+
+
+class Service:
+    def __init__(self, guest):
+        self.guest = guest
+        self.cursor = guest.run("journalctl -q -n 0 --show-cursor").rpartition(" ")[2]
+
+    def write(self, *tasks, cpus="1", more=""):
+        """With declared times far above the true ones, no stall of the emulator matters."""
+        self.guest.write(FILE, f'cpus = "{cpus}"; {more}\n'
+                         'tuning = { auto = false; probation = "0s"; budget = "p50"; };\n'
+                         "tasks = (" + ",\n".join(f"{{ {task} }}" for task in tasks) + ");\n")
+
+    def start(self, *tasks, **settings):
+        self.write(*tasks, **settings)
+        self.guest.run("systemctl start takt")
+
+    def clear(self):
+        self.guest.run("systemctl stop takt; systemctl reset-failed; rm -rf /var/lib/takt/*")
+
+    def show(self, name):
+        return self.guest.run(f"systemctl show --value -p {name} takt")
+
+    def log(self, options=""):
+        """The journal since this object was made."""
+        return self.guest.run(f"journalctl --sync; journalctl -q -o cat -u takt {options} "
+                              f"--after-cursor '{self.cursor}'")
+
+    def tasks(self):
+        return by_name(self.guest.ask("status"))
+
+    def wait_jobs(self, count, *names):
+        """Waits for so many more jobs of the named tasks, or of all, and gives the tasks."""
+        before = self.tasks()
+
+        def done():
+            now = self.tasks()
+            return all(now[name]["jobs"] >= before[name]["jobs"] + count
+                       for name in names or before) and now
+        return wait_for(done, f"{count} more jobs")
+
+    def wait_restart(self):
+        wait_for(lambda: self.show("NRestarts") != "0" and self.show("SubState") == "running",
+                 "systemd to start the daemon again")
+
+    def plan(self):
+        """The daemon's plan, after checking that the kernel follows it."""
+        tasks = self.tasks()
+        for task in tasks.values():
+            assert self.guest.schedule(task["tid"]) == (task["policy"], task["priority"],
+                                                        str(task["cpu"])), task["name"]
+        return {name: [task[part] for part in ("policy", "priority", "cpu", "offset_ns")]
+                for name, task in tasks.items()}
+
+
+def load(name, period="200ms", wcet="20ms", more=""):
+    return (f'name = "{name}"; period = "{period}"; wcet = "{wcet}"; '
+            f'load = {{ constant = "2ms"; }}; {more}')

@@ -1,0 +1,167 @@
+"""The packaged service under systemd. Emulated time says nothing, so only behaviour counts."""
+import pytest
+
+from machine import wait_for
+from service import FILE, load
+
+# Released together, the later ones wait for the earlier ones; offsets end that.
+CROWD = [f'name = "{name}"; period = "400ms"; priority = {priority}; '
+         'load = { uniform = ["2ms", "30ms"]; };' for name, priority in zip("abc", (10, 11, 12))]
+
+
+def member_of(*groups):
+    """A prefix that runs a command as an ordinary user in these groups."""
+    listed = f"--groups {','.join(groups)}" if groups else "--clear-groups"
+    return f"setpriv --reuid nobody --regid nogroup {listed}"
+
+
+def tune(service):
+    service.wait_jobs(20)
+    before = service.plan()
+    outcome = service.guest.ask("tune --time 3s")
+    assert outcome["outcome"] == "applied", outcome
+    after = service.plan()
+    assert after != before
+    return after
+
+
+def test_installing_starts_nothing(guest):
+    assert guest.attempt("systemctl is-enabled takt.service takt.socket")[1].split() == [
+        "disabled", "disabled"]
+    assert guest.attempt("systemctl is-active takt")[1] == "inactive"
+    assert guest.run("systemd-analyze verify --man=no takt.service takt.socket") == ""
+
+
+def test_the_example_runs_traced_and_stops_cleanly(guest, service):
+    assert "PREEMPT_RT" in guest.run("uname -v")
+    guest.run(f"cp /root/example.conf {FILE}; systemctl start takt")
+    assert service.show("StatusText").startswith("2 tasks, plan ")
+    tasks = service.wait_jobs(5)
+    assert guest.ask("status")["tracer"] == "bpf"
+    assert {task["cpu"] for task in tasks.values()} <= {1, 2}
+    guest.run("systemctl stop takt")
+    assert (service.show("Result"), service.show("ExecMainStatus")) == ("success", "0")
+    assert guest.attempt("taktctl status")[0] == 3
+    assert service.show("ActiveState") == "inactive"
+
+
+def test_the_socket_starts_the_daemon(guest, service):
+    service.write(load("a"))
+    guest.run("systemctl start takt.socket")
+    assert service.show("ActiveState") == "inactive"
+    assert list(service.tasks()) == ["a"]
+    assert service.show("ActiveState") == "active"
+
+
+def test_a_tuning_reaches_the_kernel_and_outlives_a_kill(guest, service):
+    service.start(*CROWD)
+    plan = tune(service)
+    guest.run("systemctl kill --kill-who=main --signal=KILL takt")
+    service.wait_restart()
+    assert service.plan() == plan
+    service.wait_jobs(2)
+
+
+def test_reload(guest, service):
+    service.start(load("stays"), load("goes"))
+    before = service.wait_jobs(2)
+    service.write(load("stays"), load("comes", "400ms", more="priority = 7;"))
+    guest.run("systemctl reload takt")
+    after = service.wait_jobs(2)
+    assert set(after) == {"stays", "comes"}
+    assert after["stays"]["tid"] == before["stays"]["tid"]
+    plan = service.plan()
+    assert plan["comes"][1] == 7
+
+    for refused in load("heavy", wcet="195ms"), load("wrong", period="200"):
+        service.write(load("stays"), refused)
+        assert guest.attempt("systemctl reload takt")[0] != 0
+        assert service.show("ActiveState") == "active"
+        assert service.plan() == plan
+    assert f"{FILE}:4: " in service.log("--priority=err")
+
+
+def test_a_hangup_reloads(guest, service):
+    service.start(load("a"))
+    service.write(load("a"), load("b"))
+    guest.run("systemctl kill --kill-who=main --signal=HUP takt")
+    wait_for(lambda: service.show("StatusText").startswith("2 tasks"), "the status line")
+    assert service.show("ActiveState") == "active"
+
+
+def test_a_bad_file_fails_once_and_says_why(guest, service):
+    service.write(load("a", period="200"))
+    assert guest.attempt("systemctl start takt")[0] != 0
+    wait_for(lambda: service.show("ActiveState") == "failed", "the failure")
+    assert service.show("NRestarts") == "0"
+    assert service.show("StatusText").startswith(f"{FILE}:3: ")
+    assert f"{FILE}:3: " in service.log("--priority=err")
+
+
+@pytest.fixture
+def short_watchdog(guest):
+    directory = "/run/systemd/system/takt.service.d"
+    guest.run(f"mkdir {directory}")
+    guest.write(f"{directory}/watchdog.conf", "[Service]\nWatchdogSec=5\n")
+    guest.run("systemctl daemon-reload")
+    yield
+    guest.run(f"rm -r {directory}; systemctl daemon-reload")
+
+
+@pytest.mark.usefixtures("short_watchdog")
+def test_the_watchdog_replaces_only_a_hung_daemon(guest, service):
+    service.start(load("a"))
+    service.wait_jobs(35)
+    assert service.show("NRestarts") == "0"
+    guest.run("systemctl kill --kill-who=main --signal=STOP takt")
+    service.wait_restart()
+    assert "Watchdog timeout" in service.log()
+    service.wait_jobs(2)
+
+
+def test_groups_decide_who_reads_and_who_changes(guest, service):
+    service.start(load("a"), more='access = { change_group = "staff"; };')
+    for groups, may_read, may_change in ([], False, False), (["takt"], True, False), \
+            (["staff"], True, True):
+        for verb, may in ("metrics", may_read), ("reset", may_change):
+            status, said = guest.attempt(f"{member_of(*groups)} taktctl {verb}")
+            assert (status == 0) == may, (groups, verb, said)
+
+
+def test_own_code_runs_in_the_sandbox(guest, service):
+    service.start('name = "pid"; period = "200ms"; plugin = "/opt/pid.so";',
+                  'name = "sense"; period = "200ms"; '
+                  'command = { argv = ["/opt/two-threads"]; user = "daemon"; };',
+                  'name = "filter"; period = "400ms"; command = { with = "sense"; };',
+                  more='access = { change_group = "staff"; };')
+    program = service.wait_jobs(3)["sense"]["pid"]
+    service.plan()
+    assert guest.run(f"stat -c %U /proc/{program}") == "daemon"
+    assert guest.run(f"grep CapEff /proc/{program}/status").split()[1] == "0" * 16
+    assert "adopt" in guest.run(f"{member_of('staff')} taktctl discover --time 3s {program}")
+    guest.run(f"systemctl stop takt; test ! -d /proc/{program}")
+    assert service.show("Result") == "success"
+    assert "SIGKILL" not in service.log()
+
+
+def test_a_plan_outlives_a_power_cut(guest, service):
+    service.start(*CROWD)
+    guest.run("systemctl enable takt; sync")
+    plan = tune(service)
+    assert guest.run("cat /proc/sys/kernel/tainted") == "0"
+    guest.cut_power()
+    guest.boot()
+    assert service.show("ActiveState") == "active"
+    assert service.plan() == plan
+    guest.run("systemctl disable takt")
+
+
+def test_an_upgrade_leaves_the_tasks_running_and_a_purge_leaves_nothing(guest, service):
+    service.start(load("a"))
+    pid = service.show("MainPID")
+    guest.run("dpkg -i /root/takt.deb")
+    service.wait_jobs(2)
+    assert guest.ask("tune --dry-run")["outcome"] != "failed"
+    assert service.show("MainPID") == pid
+    guest.run(f"dpkg --purge takt; for path in /proc/{pid} /etc/takt /var/lib/takt "
+              "/run/takt/control; do test ! -e $path; done; dpkg -i /root/takt.deb")
