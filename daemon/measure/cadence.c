@@ -97,6 +97,18 @@ static struct cadence describe(const struct wake *wakes, size_t count, const str
 	return cadence;
 }
 
+/* Such wake-ups are each a release. Where they jitter, a multiple of their period would find enough
+ * beats more easily than the period itself, as it needs fewer. */
+static bool evenly_spaced(const struct wake *wakes, size_t count)
+{
+	duration mean = (wakes[count - 1].time - wakes[0].time) / (duration)(count - 1);
+	size_t even = 0;
+
+	for (size_t i = 1; i < count; i++)
+		even += llabs(wakes[i].time - wakes[i - 1].time - mean) <= mean / 3;
+	return 3 * even > 2 * (count - 1);
+}
+
 static struct cadence find_period(const struct wake *wakes, size_t count, const struct tier *tier)
 {
 	duration distances[PROBES * WAKES_A_JOB_MAX],
@@ -105,8 +117,11 @@ static struct cadence find_period(const struct wake *wakes, size_t count, const 
 	size_t listed = list_distances(wakes, count, distances);
 	/* Three times what wake-ups at random would give. */
 	double chance = 3 * (double)count * (2 * tier->tolerance) * (2 * tier->tolerance);
+	duration longest = tolerance && evenly_spaced(wakes, count)
+				   ? length / (duration)(count - 1) / 2 * 3
+				   : DURATION_MAX;
 
-	for (size_t i = 0; i < listed; i++) {
+	for (size_t i = 0; i < listed && distances[i] <= longest; i++) {
 		if ((i && distances[i] == distances[i - 1]) || distances[i] <= 4 * tolerance)
 			continue;
 

@@ -74,13 +74,16 @@ static bool is_release(const struct splitter *splitter, duration time, bool time
 	const struct cadence *cadence = &splitter->cadence;
 	duration since = time - splitter->job.release;
 
+	if (cadence->kind != CADENCE_EXACT)
+		return cadence->kind != CADENCE_UNKNOWN && since >= cadence->span;
+
+	bool beat = woke_at(splitter, time - cadence->period);
+
+	if (since >= cadence->period)
+		return timer || beat;
 	/* An early beat corrects a job that began off the grid. After one that began on it, it is a
 	 * sleep that the job takes at a fixed phase. */
-	if (cadence->kind == CADENCE_EXACT)
-		return timer && (since >= cadence->period ||
-				 (woke_at(splitter, time - cadence->period) &&
-				  !woke_at(splitter, splitter->job.release - cadence->period)));
-	return cadence->kind != CADENCE_UNKNOWN && since >= cadence->span;
+	return beat && !woke_at(splitter, splitter->job.release - cadence->period);
 }
 
 static bool hand_over(struct splitter *splitter, struct job *job)
@@ -181,14 +184,22 @@ static struct cadence infer(const struct splitter *splitter)
 
 	struct cadence cadence = cadence_infer(wakes, count);
 
-	/* A thread that wakes more often than declared has the extra work counted into its jobs. */
+	/* A thread that is released more often than declared has the extra work counted into its
+	 * jobs. */
+	bool faster =
+		cadence.period && cadence.period < declared && cadence.kind != CADENCE_SPORADIC;
+
 	if (declared && (!cadence.period || !near(cadence.period, declared, 0.05)))
-		cadence = (struct cadence){ CADENCE_LOOSE, declared,        declared / 4 * 3, 0,
-					    false,         cadence.suspends };
-	if (splitter->declared_sporadic && cadence.period) {
-		cadence.kind = CADENCE_SPORADIC;
+		cadence = (struct cadence){
+			.kind = CADENCE_LOOSE,
+			.period = declared,
+			.span = declared - (faster ? cadence.period / 4 : declared / 4),
+			.suspends = cadence.suspends || faster,
+		};
+	else if (splitter->declared_sporadic)
 		cadence.span = duration_min(cadence.span, cadence.period / 4 * 3);
-	}
+	if (splitter->declared_sporadic && cadence.period)
+		cadence.kind = CADENCE_SPORADIC;
 	return cadence;
 }
 

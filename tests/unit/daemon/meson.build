@@ -1,8 +1,13 @@
 foreach name : [
+  'abi',
+  'cadence',
   'gate',
   'oncpu',
   'probation',
   'profile',
+  'rhythm',
+  'scan',
+  'splitter',
   'stalls',
   'windows',
 ]
