@@ -1,1 +1,4 @@
 executable('bench-analysis', 'analysis.c', dependencies: common)
+if get_option('daemon')
+  executable('bench-switches', 'switches.c', dependencies: daemon)
+endif
