@@ -3,12 +3,16 @@ from machine import wait_for
 from project import by_name
 
 FILE = "/etc/takt/takt.conf"
+DROP_INS = "/run/systemd/system/takt.service.d"
 
 
 class Service:
     def __init__(self, guest):
         self.guest = guest
-        self.cursor = guest.run("journalctl -q -n 0 --show-cursor").rpartition(" ")[2]
+        # The mark is not the unit's, so the log may include it; --after-cursor would skip the
+        # first entry that passes a filter.
+        self.cursor = guest.run("echo mark | systemd-cat; journalctl --sync; "
+                                "journalctl -q -n 0 --show-cursor").rpartition(" ")[2]
 
     def write(self, *tasks, cpus="1", more=""):
         """With declared times far above the true ones, no stall of the emulator matters."""
@@ -20,8 +24,15 @@ class Service:
         self.write(*tasks, **settings)
         self.guest.run("systemctl start takt")
 
+    def override(self, *settings):
+        """As `systemctl edit` does."""
+        self.guest.run(f"mkdir -p {DROP_INS}")
+        self.guest.write(f"{DROP_INS}/override.conf", "\n".join(["[Service]", *settings, ""]))
+        self.guest.run("systemctl daemon-reload")
+
     def clear(self):
-        self.guest.run("systemctl stop takt; systemctl reset-failed; rm -rf /var/lib/takt/*")
+        self.guest.run("systemctl stop takt; systemctl reset-failed; rm -rf /var/lib/takt/*; "
+                       f"if [ -d {DROP_INS} ]; then rm -r {DROP_INS}; systemctl daemon-reload; fi")
 
     def show(self, name):
         return self.guest.run(f"systemctl show --value -p {name} takt")
@@ -29,7 +40,7 @@ class Service:
     def log(self, options=""):
         """The journal since this object was made."""
         return self.guest.run(f"journalctl --sync; journalctl -q -o cat -u takt {options} "
-                              f"--after-cursor '{self.cursor}'")
+                              f"--cursor '{self.cursor}'")
 
     def tasks(self):
         return by_name(self.guest.ask("status"))

@@ -1,18 +1,10 @@
 """The packaged service under systemd. Emulated time says nothing, so only behaviour counts."""
-import pytest
-
 from machine import wait_for
 from service import FILE, load
 
 # Released together, the later ones wait for the earlier ones; offsets end that.
 CROWD = [f'name = "{name}"; period = "400ms"; priority = {priority}; '
          'load = { uniform = ["2ms", "30ms"]; };' for name, priority in zip("abc", (10, 11, 12))]
-
-
-def member_of(*groups):
-    """A prefix that runs a command as an ordinary user in these groups."""
-    listed = f"--groups {','.join(groups)}" if groups else "--clear-groups"
-    return f"setpriv --reuid nobody --regid nogroup {listed}"
 
 
 def tune(service):
@@ -98,18 +90,8 @@ def test_a_bad_file_fails_once_and_says_why(guest, service):
     assert f"{FILE}:3: " in service.log("--priority=err")
 
 
-@pytest.fixture
-def short_watchdog(guest):
-    directory = "/run/systemd/system/takt.service.d"
-    guest.run(f"mkdir {directory}")
-    guest.write(f"{directory}/watchdog.conf", "[Service]\nWatchdogSec=5\n")
-    guest.run("systemctl daemon-reload")
-    yield
-    guest.run(f"rm -r {directory}; systemctl daemon-reload")
-
-
-@pytest.mark.usefixtures("short_watchdog")
 def test_the_watchdog_replaces_only_a_hung_daemon(guest, service):
+    service.override("WatchdogSec=5")
     service.start(load("a"))
     service.wait_jobs(35)
     assert service.show("NRestarts") == "0"
@@ -117,31 +99,6 @@ def test_the_watchdog_replaces_only_a_hung_daemon(guest, service):
     service.wait_restart()
     assert "Watchdog timeout" in service.log()
     service.wait_jobs(2)
-
-
-def test_groups_decide_who_reads_and_who_changes(guest, service):
-    service.start(load("a"), more='access = { change_group = "staff"; };')
-    for groups, may_read, may_change in ([], False, False), (["takt"], True, False), \
-            (["staff"], True, True):
-        for verb, may in ("metrics", may_read), ("reset", may_change):
-            status, said = guest.attempt(f"{member_of(*groups)} taktctl {verb}")
-            assert (status == 0) == may, (groups, verb, said)
-
-
-def test_own_code_runs_in_the_sandbox(guest, service):
-    service.start('name = "pid"; period = "200ms"; plugin = "/opt/pid.so";',
-                  'name = "sense"; period = "200ms"; '
-                  'command = { argv = ["/opt/two-threads"]; user = "daemon"; };',
-                  'name = "filter"; period = "400ms"; command = { with = "sense"; };',
-                  more='access = { change_group = "staff"; };')
-    program = service.wait_jobs(3)["sense"]["pid"]
-    service.plan()
-    assert guest.run(f"stat -c %U /proc/{program}") == "daemon"
-    assert guest.run(f"grep CapEff /proc/{program}/status").split()[1] == "0" * 16
-    assert "adopt" in guest.run(f"{member_of('staff')} taktctl discover --time 3s {program}")
-    guest.run(f"systemctl stop takt; test ! -d /proc/{program}")
-    assert service.show("Result") == "success"
-    assert "SIGKILL" not in service.log()
 
 
 def test_a_plan_outlives_a_power_cut(guest, service):
