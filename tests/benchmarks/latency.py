@@ -8,11 +8,11 @@ from contextlib import nullcontext
 
 from benchmark import Report, Skip
 from daemon import CPU, Daemon, obstacle
-from project import BUILD, ROOT, US
+from project import BUILD, MS, ROOT, US
 
-ROUNDS = 9
-SECONDS = 1
-SETTLING = 100  # wake-ups that are left out at the start
+ROUNDS = 21
+WAKE_UPS = 400  # in a round, one a millisecond
+SETTLING = 30  # wake-ups that are left out at the start
 # The slow tasks give the tuner something to search for.
 SYSTEM = 'tuning = { auto = false; };\ntasks = (\n' + "".join(
     f'{{ name = "slow{n}"; period = "{900 + 70 * n}ms"; bcet = "1us"; wcet = "{n + 2}us"; '
@@ -24,12 +24,12 @@ SYSTEM = 'tuning = { auto = false; };\ntasks = (\n' + "".join(
 def of_cyclictest(tuning: bool) -> list[int]:
     """While takt's side tunes, this side gets a tuner on the other CPU too."""
     with subprocess.Popen(["taskset", "-c", "0", BUILD / "takt", "tune", "--time",
-                           f"{SECONDS + 0.2}s", ROOT / "examples/drone.conf"],
+                           f"{WAKE_UPS + 2 * SETTLING}ms", ROOT / "examples/drone.conf"],
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) \
             if tuning else nullcontext():
         done = subprocess.run(
             ["cyclictest", "--default-system", "--mlockall", "--priority=80", "--interval=1000",
-             f"--affinity={CPU}", "--mainaffinity=0", f"--loops={SECONDS * 1000 + SETTLING}",
+             f"--affinity={CPU}", "--mainaffinity=0", f"--loops={WAKE_UPS + SETTLING}",
              "--nsecs", "--verbose"], capture_output=True, text=True, timeout=20, check=True)
     rows = [line.replace(":", " ").split() for line in done.stdout.splitlines()]
     return [int(row[2]) for row in rows if len(row) == 3 and row[0] == "0"][SETTLING:]
@@ -42,10 +42,10 @@ def of_takt(tuning: bool) -> list[int]:
             raise Skip(daemon.status()["tracer_trouble"])
         start = time.monotonic_ns()
         if tuning:
-            outcome = daemon.call("Tune", dry_run=True, time_ns=SECONDS * 10**9)
+            outcome = daemon.call("Tune", dry_run=True, time_ns=WAKE_UPS * MS)
             assert outcome["outcome"] != "failed", outcome
         else:
-            time.sleep(SECONDS)
+            time.sleep(WAKE_UPS / 1000)
         end = time.monotonic_ns()
         daemon.stop()
         return [job["start_ns"] - job["release_ns"] for job in daemon.jobs()["probe"]
@@ -53,7 +53,7 @@ def of_takt(tuning: bool) -> list[int]:
 
 
 def percentiles(latencies: list[int]) -> dict[str, float]:
-    assert len(latencies) > SECONDS * 500, f"only {len(latencies)} wake-ups"
+    assert len(latencies) > WAKE_UPS / 2, f"only {len(latencies)} wake-ups"
     cuts = statistics.quantiles(latencies, n=100)
     return {"median": cuts[49], "99th percentile": cuts[98]}
 
@@ -70,5 +70,6 @@ def run(report: Report) -> None:
             for who, values in [("cyclictest", theirs), ("takt", ours)]:
                 report.figure(f"{label}, {name}: {who}", statistics.median(values), "us",
                               f"rounds from {min(values):.1f} to {max(values):.1f}")
-            report.target("  takt over cyclictest",
-                          statistics.median(ours) / statistics.median(theirs), "at most", 1.1)
+            report.target("  takt over cyclictest, median of the rounds",
+                          statistics.median(a / b for a, b in zip(ours, theirs)),
+                          "at most", 1.1)

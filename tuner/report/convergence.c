@@ -98,7 +98,7 @@ void section_convergence(FILE *out, const struct report *report)
 		put_curve(out, report, length, top, false);
 	fprintf(out,
 		"</svg>\n<p class=\"note\">The objective of the best plan so far, against the time "
-		"searched, on a logarithmic axis%s. The search scores plans on a few draws without outliers; "
-		"the summary uses fresh ones.</p></figure>\n",
+		"searched, on a logarithmic axis%s. The search scores plans on a few draws without outliers, and the curve can rise when it draws anew; "
+		"the summary uses fresh draws.</p></figure>\n",
 		any_late ? "; red while that plan is infeasible" : "");
 }
