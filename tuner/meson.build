@@ -34,6 +34,7 @@ tuner_sources = files(
   'search/moves.c',
   'search/paper.c',
   'search/polish.c',
+  'search/scales.c',
   'search/search.c',
   'search/seeds.c',
   'search/space.c',

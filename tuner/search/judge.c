@@ -25,8 +25,8 @@ struct judge {
 
 	int stage_count;
 	double held[TRACE_STAGES], tried[TRACE_STAGES]; /* the costs up to each stage */
-	double error[TRACE_STAGES]; /* of the lead at that stage against the final one, as a share
-				     */
+	/* Of the lead at that stage against the final one, as a share of the cost. */
+	double error[TRACE_STAGES];
 };
 
 struct judge *judge_new(const struct space *space, struct meter *meter)
@@ -36,8 +36,8 @@ struct judge *judge_new(const struct space *space, struct meter *meter)
 	judge->space = space;
 	judge->meter = meter;
 	judge->analyser = level_analyser_new(space->model);
-	judge->trace = trace_new(space->model);
-	judge->scenario = scenario_new(space->model);
+	judge->trace = trace_new(space->simulated);
+	judge->scenario = scenario_new(space->simulated);
 	judge->members = memory_new(CPU_SETSIZE, sizeof(*judge->members));
 
 	for (int stage = 0; stage < TRACE_STAGES; stage++)
@@ -53,7 +53,6 @@ void judge_free(struct judge *judge)
 	trace_free(judge->trace);
 	scenario_free(judge->scenario);
 	free(judge->members);
-
 	free(judge);
 }
 

@@ -16,9 +16,18 @@
 #define RESCUE_UNTIL 0.5
 #define EVOLVE_UNTIL 0.97
 
+/* The temperature, as a share of what one task costs on average. */
+#define HEAT_FIRST 0.3
+#define HEAT_LAST 0.01
+
 enum {
 	GENERATIONS = 40,
 	MEMBERS_MAX = 8,
+	/* A window is so long that the whole budget would simulate it this often for each task. */
+	TRIALS_FIRST = 1500,
+	TRIALS_LAST = 150,
+	TRIALS_A_MEMBER = 1000, /* for each task: what a further member must be able to get */
+	TRIALS_MIN = 200,       /* in all, even if the slowest task then has no job in a window */
 	STEPS_A_SLOT = 4,
 	SLOTS_MAX = 1 << 19,
 };
@@ -31,7 +40,6 @@ struct island {
 	size_t member_count;
 	struct member champion; /* the best plan seen */
 	struct plan *draft;
-	double heat; /* a share of the cost */
 };
 
 struct evolution {
@@ -40,6 +48,7 @@ struct evolution {
 	struct outcome *outcome;
 	struct island **islands;
 	struct random random;
+	uint64_t earlier; /* evaluations, before this run */
 
 	/* The generation to come. */
 	unsigned generation, generations;
@@ -58,7 +67,7 @@ static double between(double first, double last, double age)
 static void anneal(struct island *island, const struct evolution *evolution, struct member *member,
 		   double until)
 {
-	island->heat = between(0.3, 0.01, evolution->age) / (double)member->plan->count;
+	double heat = between(HEAT_FIRST, HEAT_LAST, evolution->age) / (double)member->plan->count;
 	struct plan *draft = island->draft;
 
 	member->cost = judge_adopt(island->judge, member->plan);
@@ -75,8 +84,7 @@ static void anneal(struct island *island, const struct evolution *evolution, str
 		    !judge_admits(island->judge, member->plan, draft, &lateness))
 			continue;
 
-		double limit =
-			member->cost * (1 - island->heat * log(1 - random_unit(&island->random)));
+		double limit = member->cost * (1 - heat * log(1 - random_unit(&island->random)));
 		double cost = judge_try(island->judge, draft,
 					lateness < member->lateness ? INFINITY : limit);
 		bool accepted = cost <= limit || lateness < member->lateness;
@@ -185,16 +193,17 @@ static void prepare_generation(struct evolution *evolution)
 {
 	const struct rhythm *rhythm = &evolution->space->rhythm;
 	double tasks = (double)evolution->space->model->task_count, age = evolution->age;
-	double slots = affordable(evolution, between(1500, 150, age) * tasks);
+	double slots = affordable(evolution, between(TRIALS_FIRST, TRIALS_LAST, age) * tasks);
 	/* A task that has no job in the window cannot be placed. */
-	double least = fmin(window_slots(rhythm, rhythm->longest), affordable(evolution, 200));
+	double least = fmin(window_slots(rhythm, evolution->space->reach),
+			    affordable(evolution, TRIALS_MIN));
 	double enough = fmax(window_whole(rhythm), 1000) * between(1, 8, age);
 
 	slots = fmin(fmax(fmin(slots, enough), fmax(least, 100)), SLOTS_MAX);
 	evolution->window = window_sample(rhythm, slots, &evolution->random);
 	evolution->seed = random_next(&evolution->random);
 
-	double members = affordable(evolution, 1000 * tasks) / slots;
+	double members = affordable(evolution, TRIALS_A_MEMBER * tasks) / slots;
 
 	evolution->member_count = (size_t)fmax(1, fmin((double)evolution->member_count, members));
 }
@@ -230,7 +239,7 @@ static bool meet(void *context)
 	const struct member *champion = &leader(evolution)->champion;
 	double spent = 0;
 
-	evolution->outcome->evaluations = 0;
+	evolution->outcome->evaluations = evolution->earlier;
 	for (size_t i = 0; i < evolution->search->islands; i++) {
 		evolution->outcome->evaluations += evolution->islands[i]->meter.evaluations;
 		spent = fmax(spent, meter_spent(&evolution->islands[i]->meter));
@@ -260,7 +269,6 @@ static struct island *island_new(struct evolution *evolution)
 		island->members[i].plan = plan_copy(start);
 	island->champion.plan = plan_copy(start);
 	island->draft = plan_copy(start);
-	island->heat = 0.003;
 	return island;
 }
 
@@ -282,15 +290,17 @@ void memetic_run(const struct search *search, const struct space *space, struct 
 		.outcome = outcome,
 		.islands = memory_new(search->islands, sizeof(struct island *)),
 		.random = { search->seed },
+		.earlier = outcome->evaluations,
 		.member_count = MEMBERS_MAX,
 	};
 
 	for (size_t i = 0; i < search->islands; i++)
 		evolution.islands[i] = island_new(&evolution);
 	prepare_generation(&evolution);
-	evolution.generations = (unsigned)fmax(
-		3, fmin(40, affordable(&evolution, 200) /
-				    ((double)evolution.window.length * evolution.window.rate)));
+	evolution.generations =
+		(unsigned)fmax(3, fmin(GENERATIONS, affordable(&evolution, TRIALS_MIN) /
+							    ((double)evolution.window.length *
+							     evolution.window.rate)));
 	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet });
 
 	struct island *best = leader(&evolution);

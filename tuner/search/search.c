@@ -3,6 +3,7 @@
 #include "common/analysis/analysis.h"
 #include "common/memory.h"
 #include "tuner/search/methods.h"
+#include "tuner/search/scales.h"
 
 /* No plan can be feasible on an overloaded CPU, so the answer should not keep anyone waiting. */
 #define OVERLOAD_TIME (50 * MILLISECOND)
@@ -65,6 +66,62 @@ static bool feasible(const struct model *model, const struct plan *plan)
 	return verdict;
 }
 
+/* Goes on from the outcome's plan. */
+static void run_method(const struct search *search, const struct model *model,
+		       const struct model *simulated, struct outcome *outcome)
+{
+	struct plan *start = plan_copy(outcome->plan);
+	struct space *space = space_new(model, simulated, start);
+
+	if (space->shiftable_count || space->rankable_count)
+		(search->method == METHOD_MEMETIC ? memetic_run : paper_run)(search, space,
+									     outcome);
+	space_free(space);
+	free(start);
+}
+
+/* Takes one of so many equal parts of what is left of the search's budget. */
+static struct search take_part(struct search *search, unsigned parts)
+{
+	struct search part = *search;
+
+	part.budget.start = clock_now();
+	if (search->budget.end)
+		part.budget.end =
+			part.budget.start + (search->budget.end - part.budget.start) / parts;
+	if (search->budget.steps) {
+		part.budget.steps = (search->budget.steps - 1) / parts + 1;
+		search->budget.steps -= search->budget.steps / parts;
+	}
+	return part;
+}
+
+/* The fastest tasks first. Feasibility needs all tasks free at once, and so comes before that. */
+static void run_by_scales(struct search *search, const struct model *model,
+			  const struct scale *scales, unsigned count, struct outcome *outcome)
+{
+	duration began = search->budget.start;
+
+	if (!feasible(model, outcome->plan)) {
+		struct search part = take_part(search, 2);
+
+		run_method(&part, model, model, outcome);
+	}
+	while (count--) {
+		struct search part = take_part(search, count + 1);
+		struct model *focused = scale_focus(model, scales[count]);
+		struct model *coarse = scale_coarsen(focused, scales[count]);
+
+		/* Only the last search sees the whole objective, so only its curve is kept. */
+		outcome->curve_length = 0;
+		run_method(&part, focused, coarse, outcome);
+		for (size_t i = 0; i < outcome->curve_length; i++)
+			outcome->curve[i].elapsed += part.budget.start - began;
+		model_free(focused);
+		model_free(coarse);
+	}
+}
+
 struct outcome search_run(const struct search *search, const struct model *model,
 			  const struct plan *start)
 {
@@ -79,11 +136,13 @@ struct outcome search_run(const struct search *search, const struct model *model
 	if (budget->end && hopeless(model, start) && !feasible(model, start))
 		budget->end = duration_min(budget->end, budget->start + OVERLOAD_TIME);
 
-	struct space *space = space_new(model, start);
+	struct scale scales[SCALES_MAX];
+	unsigned count = own.method == METHOD_MEMETIC ? scales_find(model, scales) : 0;
 
-	if (space->shiftable_count || space->rankable_count)
-		(own.method == METHOD_MEMETIC ? memetic_run : paper_run)(&own, space, &outcome);
-	space_free(space);
+	if (count)
+		run_by_scales(&own, model, scales, count, &outcome);
+	else
+		run_method(&own, model, model, &outcome);
 	return outcome;
 }
 

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "common/memory.h"
+#include "tuner/simulation/lanes.h"
 
 enum {
 	CYCLES_TASKS_MAX = 400 /* finding the cycles takes a gcd for each pair */
@@ -51,14 +51,45 @@ static struct distribution shift_choice(const struct space *space)
 	return choice;
 }
 
-struct space *space_new(const struct model *model, const struct plan *start)
+duration longest_counted(const struct model *model)
+{
+	duration longest = 0;
+
+	for (const struct term *term = model->terms; term < model->terms + model->term_count;
+	     term++) {
+		for (size_t k = 0; k < term->task_count; k++)
+			longest = duration_max(longest, model->tasks[term->tasks[k]].period);
+		if (criterion_has_consumer(term->criterion))
+			longest = duration_max(longest, model->tasks[term->consumer].period);
+	}
+	return longest;
+}
+
+/* A task that counts needs a job in every lane; for one that only interferes, any lane will do. */
+static duration reach(const struct space *space)
+{
+	const struct model *model = space->model;
+	duration longest = 1;
+
+	for (size_t i = 0; i < space->rankable_count; i++)
+		longest = duration_max(longest, model->tasks[space->rankable[i]].period);
+	for (size_t i = 0; i < space->shiftable_count; i++)
+		longest = duration_max(longest, model->tasks[space->shiftable[i]].period);
+	if (space->rhythm.frames->length)
+		longest /= LANES;
+	return duration_max(longest, longest_counted(model));
+}
+
+struct space *space_new(const struct model *model, const struct model *simulated,
+			const struct plan *start)
 {
 	struct space *space = memory_new(1, sizeof(*space));
 
 	*space = (struct space){
 		.model = model,
 		.start = start,
-		.rhythm = rhythm_of(model),
+		.simulated = simulated,
+		.rhythm = rhythm_of(simulated),
 		.resolution = model_resolution(model),
 		.offset_cycle = memory_new(start->count, sizeof(*space->offset_cycle)),
 		.shiftable = memory_new(start->count, sizeof(*space->shiftable)),
@@ -74,6 +105,7 @@ struct space *space_new(const struct model *model, const struct plan *start)
 	}
 	if (space->shiftable_count)
 		space->shift_choice = shift_choice(space);
+	space->reach = reach(space);
 	return space;
 }
 

@@ -7,7 +7,9 @@
 struct space {
 	const struct model *model; /* borrowed, like `start` */
 	const struct plan *start;
-	struct rhythm rhythm;
+	const struct model *simulated; /* the model, or a cheaper likeness of it (scales.h) */
+	struct rhythm rhythm;          /* of that */
+	duration reach;                /* the shortest window that shows what a move does */
 	duration resolution;
 	/* For each task: offsets that differ by this give the same schedule, only later. 0 where
 	 * the offset is fixed or makes no difference. */
@@ -18,9 +20,13 @@ struct space {
 	struct distribution shift_choice; /* of indices into `shiftable` */
 };
 
-/* The model's tasks must be timed and its objective written out. */
-struct space *space_new(const struct model *model, const struct plan *start);
+/* The models' tasks must be timed and their objective written out. */
+struct space *space_new(const struct model *model, const struct model *simulated,
+			const struct plan *start);
 void space_free(struct space *space);
+
+/* The longest period of a task that the objective names. */
+duration longest_counted(const struct model *model);
 
 static inline bool space_fixes(const struct space *space, size_t task, enum part part)
 {

@@ -71,6 +71,14 @@ static struct schedule schedule_runs(const struct rhythm *rhythm, double slots, 
 	return schedule;
 }
 
+uint64_t estimate_least(const struct model *model)
+{
+	struct rhythm rhythm = rhythm_of(model);
+
+	return (uint64_t)fmin(RUNS_MIN * STEPS_A_SLOT * window_slots(&rhythm, 2 * rhythm.longest),
+			      0x1p62);
+}
+
 struct estimate *estimate_run(const struct model *model, const struct plan *plan, uint64_t seed,
 			      uint64_t steps)
 {

@@ -17,6 +17,9 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 			      uint64_t steps);
 void estimate_free(struct estimate *estimate);
 
+/* With fewer steps, an estimate sees little of the slowest task. */
+uint64_t estimate_least(const struct model *model);
+
 /* Reports the slices of one trajectory from time 0, until the jobs released before `length` have
  * ended. The time that this takes grows with the length. */
 void estimate_timeline(const struct model *model, const struct plan *plan, uint64_t seed,

@@ -1,7 +1,13 @@
 #include "tuner/simulation/scenario.h"
 
+#include <math.h>
+
 /* Measured times wander by some percent from one minute to the next. */
 #define WANDER 1.04
+/* The room left after each job under Linux: the mean latency, but at least GUARD_MIN, and for all
+ * jobs together at most this share of the idle time. */
+#define GUARD_MIN (20 * MICROSECOND)
+#define GUARD_SHARE 0.1
 
 enum {
 	ROWS_IN_ALL = 1 << 15, /* 4 MB */
@@ -101,13 +107,32 @@ static void draw_platform(struct scenario *scenario, enum draws draws, struct ra
 		scenario->tick_phase.lane[lane] = (double)random_below(random, platform->tick);
 }
 
+/* A job that ends just before a more urgent release is preempted whenever it wakes a little late.
+ */
+static duration guard_time(const struct model *model)
+{
+	double wanted = fmax(GUARD_MIN, distribution_mean(&model->platform.latency));
+	double idle = fmax(1, CPU_COUNT(&model->cpus)), rate = 0;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		struct distribution times = task_times(&model->tasks[i]);
+
+		idle -= distribution_mean(&times) / (double)model->tasks[i].period;
+		rate += 1 / (double)model->tasks[i].period;
+	}
+	return (duration)fmax(0, fmin(wanted, GUARD_SHARE * idle / rate));
+}
+
 void scenario_draw(struct scenario *scenario, struct window window, enum draws draws, unsigned rows,
 		   uint64_t seed)
 {
 	const struct model *model = scenario->model;
 	bool kernel = model->scheduler == SCHEDULER_LINUX;
+	duration extra = kernel ? model->platform.switch_cost : 0;
 	struct random random = { seed };
 
+	if (kernel && draws == DRAWS_CAUTIOUS)
+		extra += guard_time(model);
 	scenario->window = window;
 	scenario->seed = random_next(&random);
 	lay_out_tables(scenario, rows);
@@ -116,8 +141,7 @@ void scenario_draw(struct scenario *scenario, struct window window, enum draws d
 	for (size_t i = 0; i < model->task_count; i++) {
 		const struct task *task = &model->tasks[i];
 		struct distribution times = task_times(task);
-		struct shaping shaping = { DURATION_MAX, 1,
-					   kernel ? model->platform.switch_cost : 0 };
+		struct shaping shaping = { DURATION_MAX, 1, extra };
 
 		if (draws == DRAWS_CAUTIOUS && task->profile.kind != DISTRIBUTION_NONE) {
 			shaping.ceiling = task_cost(task);

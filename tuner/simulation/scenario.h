@@ -13,7 +13,8 @@
 enum draws {
 	DRAWS_FAITHFUL,
 	/* For a search, whose few rows cannot do justice to rare outliers and which must not bet on
-	 * exact measurements: times end at their budgets, and measured ones are a little longer. */
+	 * exact measurements: times end at their budgets, and under Linux they are a little longer.
+	 */
 	DRAWS_CAUTIOUS,
 };
 

@@ -157,14 +157,19 @@ double window_slots(const struct rhythm *rhythm, duration length)
 }
 
 /* At least the length, so that lanes do not overlap, and such that they start at as many different
- * frames of the hyperperiod as there are. */
-static duration choose_stride(const struct rhythm *rhythm, duration frame, duration length)
+ * frames of the hyperperiod as there are. Lanes that see only a small part of it lie far apart,
+ * since periods that nearly divide each other change their phases slowly. */
+static duration choose_stride(const struct rhythm *rhythm, duration frame, duration length,
+			      struct random *random)
 {
 	if (!frame)
 		return 0;
 
 	int64_t frames = (length - 1) / frame + 1;
+	int64_t most = duration_min(rhythm->hyperperiod, FRAME_MAX) / frame / LANES;
 
+	if (most > 4 * frames)
+		frames += (int64_t)random_below(random, most - frames);
 	while (rhythm->hyperperiod != DURATION_MAX &&
 	       duration_gcd(frames, rhythm->hyperperiod / frame) > 1)
 		frames++;
@@ -186,10 +191,13 @@ struct window window_sample(const struct rhythm *rhythm, double slots, struct ra
 		length -= length % share;
 	else if (frame->length && length >= frame->length)
 		length -= length % frame->length;
+
+	duration origin =
+		(duration)random_below(random, duration_min(rhythm->hyperperiod, FRAME_MAX));
+
 	return (struct window){
-		.origin = (duration)random_below(random,
-						 duration_min(rhythm->hyperperiod, FRAME_MAX)),
-		.stride = choose_stride(rhythm, frame->length, length),
+		.origin = origin,
+		.stride = choose_stride(rhythm, frame->length, length, random),
 		.warmup = duration_min(length, rhythm->settling / 2 + rhythm->input) + 1,
 		.length = length,
 		.tail = duration_min(length, 2 * rhythm->settling),

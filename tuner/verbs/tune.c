@@ -1,3 +1,4 @@
+#include <math.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -6,10 +7,15 @@
 #include "tuner/verbs/answer.h"
 #include "tuner/verbs/verbs.h"
 
-enum {
-	ESTIMATE_DIVISOR = 40, /* the share of the budget for each of the two estimates */
-	ESTIMATE_WORK_MAX = 50,
-};
+/* What each of the two estimates takes of the budget: as a rule, and where a slow task needs more.
+ */
+#define ESTIMATE_SHARE 0.025
+#define ESTIMATE_SHARE_MAX 0.1
+#define ESTIMATE_WORK 50
+#define ESTIMATE_WORK_MAX 1000
+
+/* The share of the objective that a plan may seem to lose by chance. */
+#define WORSE 0.001
 
 /* A signal handler can reach nothing but a global. */
 static atomic_bool interrupted;
@@ -61,16 +67,26 @@ static duration time_limit(const struct options *options, const struct model *mo
 	return model->tuning.time;
 }
 
-static uint64_t estimate_steps(const struct options *options, duration limit)
+static uint64_t estimate_steps(const struct options *options, const struct model *model,
+			       duration limit)
 {
-	uint64_t steps = (uint64_t)ESTIMATE_WORK_MAX * STEPS_A_MILLISECOND * ESTIMATE_DIVISOR;
-	uint64_t in_time = (uint64_t)limit / (MILLISECOND / STEPS_A_MILLISECOND) + 1;
+	double all = limit ? (double)limit / MILLISECOND * STEPS_A_MILLISECOND : INFINITY;
 
-	if (limit && in_time < steps)
-		steps = in_time;
-	if (options->steps && options->steps < steps)
-		steps = options->steps;
-	return steps / ESTIMATE_DIVISOR + 1;
+	if (options->steps)
+		all = fmin(all, (double)options->steps);
+
+	double usual = fmin(all * ESTIMATE_SHARE, ESTIMATE_WORK * STEPS_A_MILLISECOND);
+	double most = fmin(all * ESTIMATE_SHARE_MAX, ESTIMATE_WORK_MAX * STEPS_A_MILLISECOND);
+
+	return (uint64_t)fmax(usual, fmin((double)estimate_least(model), most)) + 1;
+}
+
+/* Whether fresh draws speak against a plan that only the search's own have chosen. */
+static bool worse(const json_t *answer, const json_t *before)
+{
+	return json_is_true(json_object_get(before, "feasible")) &&
+	       json_real_value(json_object_get(answer, "objective")) >
+		       json_real_value(json_object_get(before, "objective")) * (1 + WORSE);
 }
 
 /* All that the answer says about one plan. The seed is not one that the search uses. */
@@ -124,7 +140,7 @@ static json_t *tune(const struct options *options, const struct model *model, st
 		    duration began)
 {
 	duration limit = time_limit(options, model), ready = clock_now();
-	uint64_t steps = estimate_steps(options, limit);
+	uint64_t steps = estimate_steps(options, model, limit);
 	json_t *before = assess(model, plan, options->seed, steps);
 	struct search search = {
 		.method = options->method,
@@ -142,12 +158,16 @@ static json_t *tune(const struct options *options, const struct model *model, st
 	struct outcome outcome = search_run(&search, model, plan);
 	json_t *answer = assess(model, outcome.plan, options->seed, steps);
 
+	if (worse(answer, before)) {
+		plan_assign(outcome.plan, plan);
+		json_decref(answer);
+		answer = json_deep_copy(before);
+	}
 	if (search.progress)
 		fputs("\r\033[K", stderr);
 	add_search(answer, before, &search, &outcome, plan);
 	json_object_set_new(answer, "elapsed_ns", json_integer(clock_now() - began));
-	for (size_t i = 0; i < plan->count; i++)
-		plan->tasks[i] = outcome.plan->tasks[i];
+	plan_assign(plan, outcome.plan);
 	outcome_clear(&outcome);
 	json_decref(before);
 	return answer;

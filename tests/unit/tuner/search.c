@@ -165,6 +165,9 @@ static struct set constrained_set(struct random *random)
 		set.model->tasks[i].sporadic = !random_below(random, 8);
 	}
 	set_stretch(set, MILLISECOND);
+	/* So slow that it is tuned apart from the others. */
+	if (!random_below(random, 4))
+		set.model->tasks[0].period *= 5000;
 	return set;
 }
 
