@@ -18,9 +18,12 @@ OWN = BUILD / "tests/live/own"
 MANUAL = 'tuning = { auto = false; warmup = "500ms"; time = "100ms"; probation = "0s"; };\n'
 
 
-def need(program):
+def need(program, *trial):
+    """Skips the test unless the program is there, and succeeds with those arguments if any."""
     if not shutil.which(program):
         pytest.skip(f"needs {program}")
+    if trial and subprocess.run([program, *trial], capture_output=True, check=False).returncode:
+        pytest.skip(f"{program} is refused here")
 
 
 @contextmanager
@@ -89,10 +92,22 @@ def clock_per_job(tid, jobs=30):
     return statistics.median(steps)
 
 
-def cyclictest(*options):
-    """Without --default-system it would keep every CPU out of its idle states."""
-    return running("cyclictest", "--quiet", "--default-system", "--duration=60",
-                   f"--affinity={CPU}", *options, stdout=subprocess.DEVNULL)
+@contextmanager
+def real_time_program(priorities, *command, **options):
+    """Yields once its further threads have taken these priorities."""
+    with running(*command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+                 **options) as process:
+        wait_for(lambda: sorted(scheduling(tid)[1] for tid in threads(process.pid))
+                 == [0, *sorted(priorities)], f"the threads of {command[0]}")
+        yield process
+
+
+def cyclictest(first, second):
+    """Two threads at priority 20, with these periods in microseconds."""
+    # Without --default-system it would keep every CPU out of its idle states.
+    return real_time_program(
+        [20, 20], "cyclictest", "--quiet", "--default-system", "--duration=60", f"--affinity={CPU}",
+        "--priority=20", "--threads=2", f"--interval={first}", f"--distance={second - first}")
 
 
 def rt_app(directory, tasks, seconds=60):
@@ -104,7 +119,7 @@ def rt_app(directory, tasks, seconds=60):
         "tasks": {name: {"priority": priority, "cpus": [CPU], "loop": -1, "runtime": work,
                          "timer": {"ref": "unique", "period": period}}
                   for name, (priority, period, work) in tasks.items()}}))
-    return running("rt-app", path, stderr=subprocess.DEVNULL, cwd=directory)
+    return real_time_program([task[0] for task in tasks.values()], "rt-app", path, cwd=directory)
 
 
 def retune(daemon, urgent, lax):

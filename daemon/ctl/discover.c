@@ -74,7 +74,10 @@ static struct system *watch(const struct census *census, struct system *system)
 	struct error unused;
 
 	model->tuning.apply = false;
-	model->cpus = machine_default_cpus();
+	if (census->discovery->cpu >= 0)
+		CPU_SET(census->discovery->cpu, &model->cpus);
+	else
+		model->cpus = machine_default_cpus();
 	for (size_t i = 0; i < census->count; i++) {
 		char name[16];
 
@@ -146,13 +149,16 @@ static char *describe_thread(const struct found *thread, const struct adopt *mat
 						  : "periodic, on absolute timers";
 
 	return memory_format(
-		"Thread %d of process %d, now %s %d: %s.\n%llu jobs; execution median %s, longest %s; worst response %s.%s%s",
+		"Thread %d of process %d, now %s %d: %s.\n%llu jobs; execution median %s, longest %s; worst response %s.%s%s%s",
 		thread->tid, thread->pid, schedule_policy_name(thread->schedule.policy),
 		thread->schedule.priority, rhythm, (unsigned long long)tally->counts.jobs,
 		duration_brief(histogram_quantile(&tally->exec, 0.5)).text,
 		duration_brief(tally->exec.moments.max).text,
 		duration_brief(tally->response.moments.max).text,
 		tally->suspended ? "\nIt sleeps inside its jobs; wcet includes that time." : "",
+		CPU_COUNT(&thread->schedule.cpus) > 1
+			? "\nIt may now run on several CPUs; takt will pin it to one."
+			: "",
 		match->tid || match->pid
 			? "\nThe number in `adopt` holds only until the program restarts."
 			: "");

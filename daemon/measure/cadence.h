@@ -29,6 +29,7 @@ struct cadence {
 	duration anchor; /* a recent release */
 	bool steady;     /* exact, and the grid has not moved */
 	bool suspends;   /* it sleeps inside its jobs */
+	bool hasty;      /* it is released more often than `period`, which was declared */
 };
 
 /* From up to CADENCE_WAKES_MAX wake-ups, oldest first. */

@@ -7,6 +7,7 @@
 #define REVIEW_SOON (250 * MILLISECOND)
 #define REVIEW_LATER SECOND
 #define ASLEEP_FOR_GOOD MILLISECOND
+#define NOISE_SHARE 0.002 /* of a loose period */
 #define WAKES_LOOKED_BACK 32
 #define BUSY_WORTH_NOTING (10 * MILLISECOND)
 
@@ -195,9 +196,12 @@ static struct cadence infer(const struct splitter *splitter)
 			.period = declared,
 			.span = declared - (faster ? cadence.period / 4 : declared / 4),
 			.suspends = cadence.suspends || faster,
+			.hasty = faster,
 		};
 	else if (splitter->declared_sporadic)
 		cadence.span = duration_min(cadence.span, cadence.period / 4 * 3);
+	if (cadence.kind == CADENCE_LOOSE && near(cadence.period, declared, NOISE_SHARE))
+		cadence.period = declared;
 	if (splitter->declared_sporadic && cadence.period)
 		cadence.kind = CADENCE_SPORADIC;
 	return cadence;
@@ -227,7 +231,7 @@ bool splitter_review(struct splitter *splitter, duration now)
 
 	if (same && found.kind == CADENCE_SPORADIC)
 		found.period = duration_min(found.period, cadence->period);
-	if (same && found.kind == CADENCE_LOOSE && near(found.period, cadence->period, 0.002))
+	if (same && found.kind == CADENCE_LOOSE && near(found.period, cadence->period, NOISE_SHARE))
 		found.period = cadence->period;
 	found.suspends |= same && cadence->suspends;
 	*cadence = found;

@@ -351,8 +351,14 @@ void adopt_scan(struct system *system)
 		schedule_newcomers(system);
 	}
 	for (size_t i = system->model->task_count; i-- > 0;) {
-		const struct runner *runner = system->runners[i];
+		struct runner *runner = system->runners[i];
 
+		if (runner->splitter && splitter_cadence(runner->splitter)->hasty &&
+		    !*runner->trouble.text)
+			runner_complain(
+				runner,
+				&(struct error){
+					"its thread is released more often than `period` says; correct that, or leave it out" });
 		if (runner->pattern_task && !runner->thread.tid &&
 		    clock_now() - runner->lost_at > FURTHER_TASK_KEPT)
 			system_remove_task(system, i);

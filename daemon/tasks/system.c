@@ -221,8 +221,10 @@ static void describe_releases(const struct system *system, const struct runner *
 
 	if (cadence->kind == CADENCE_UNKNOWN)
 		return;
-	if (!runner->declared.period)
-		task->period = duration_min(duration_max(cadence->period, 1), MODEL_TIME_MAX);
+	/* A declared period holds unless the thread is seen to be faster. */
+	task->period =
+		duration_min(duration_max(cadence->period, 1),
+			     runner->declared.period ? runner->declared.period : MODEL_TIME_MAX);
 	task->sporadic = cadence->kind == CADENCE_SPORADIC;
 	task->drifting = !task->sporadic && (runner->declared.drifting || !cadence->steady ||
 					     cadence->period != task->period);

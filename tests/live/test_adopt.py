@@ -38,7 +38,7 @@ def measured(daemon, count, jobs=40):
 
 def test_cyclictest_shows_its_periods_and_phases(daemon):
     need("cyclictest")
-    with cyclictest("--priority=20", "--threads=2", "--interval=1000", "--distance=1700") as other:
+    with cyclictest(1000, 2700) as other:
         start(daemon, task("c", other.pid, 'process = "cyclictest";'))
         tasks = measured(daemon, 2, 100)
         assert [tasks[name]["tid"] for name in ("c", "c.2")] == threads(other.pid)[1:]
@@ -54,8 +54,7 @@ def test_cyclictest_shows_its_periods_and_phases(daemon):
 def test_rt_app_is_measured_and_retuned(daemon, scratch):
     need("rt-app")
     with rt_app(scratch, {"fast": (10, 5000, 1000), "slow": (20, 31000, 10000)}) as other:
-        start(daemon, *(task(name, other.pid, f'thread = "{name}*";', more)
-                        for name, more in [("fast", "priority = 10;"), ("slow", "priority = 20;")]))
+        start(daemon, *(task(name, other.pid, f'thread = "{name}*";') for name in ("fast", "slow")))
         tasks = retune(daemon, "fast", "slow")
         assert tasks["fast"]["period_ns"] == approx(5 * MS, rel=0.01)
         assert tasks["slow"]["period_ns"] == approx(31 * MS, rel=0.01)
@@ -87,6 +86,16 @@ def test_threads_without_a_grid(daemon, subject):
     tasks = daemon.tasks()
     assert tasks["relative"]["period_ns"] > 5200 * US
     assert 2 * MS < tasks["sporadic"]["period_ns"] < 4 * MS
+
+
+def test_a_declared_period_that_is_too_long_hides_no_load(daemon, subject):
+    subject.start("near", 11, period=4900)
+    subject.start("far", 12, period=1000, work=100)
+    start(daemon, *(task(name, subject.pid, f'thread = "{name}";', 'period = "5ms";')
+                    for name in ("near", "far")))
+    assert "more often" in wait_for(lambda: daemon.tasks()["far"]["trouble"])
+    wait_for(lambda: daemon.tasks()["near"]["period_ns"] == 4900 * US, "the true period")
+    assert daemon.wait_jobs(10)["far"]["exec_ns"]["p50"] >= 500 * US
 
 
 def test_threads_that_appear_and_end_are_followed(daemon, subject):
@@ -259,11 +268,29 @@ def test_advice_changes_nothing(daemon, subject):
     assert not (daemon.state / "adopted.json").exists()
 
 
-def test_adoption_needs_the_trace(daemon, subject):
-    need("setpriv")
+def test_all_three_ways_share_one_loop(daemon, subject):
+    subject.start("adopted", 10, period=5000, work=300)
+    start(daemon, task("adopted", subject.pid), f'''
+        {{ name = "client"; period = "20ms"; priority = 11;
+           command = ["{OWN}/client", "-", "1000", "1000", "exit"]; }},
+        {{ name = "plugin"; period = "40ms"; priority = 12;
+           plugin = {{ path = "{OWN}/probe.so"; settings = {{ work = "8ms"; }}; }}; }}''',
+          tuning=MANUAL.replace("auto = false", "auto = true").replace("500ms", "1s"))
+    daemon.wait_decision(outcome="applied")
+    tasks = daemon.wait_jobs(2)
+    assert tasks["adopted"]["priority"] > tasks["plugin"]["priority"]
+    for found in tasks.values():
+        assert kernel_schedule(found["tid"]) == (found["policy"], found["priority"])
+
+
+@pytest.mark.parametrize("under", [["setpriv", "--bounding-set=-bpf,-perfmon,-sys_admin"],
+                                   ["unshare", "--pid", "--fork", "--mount-proc"]],
+                         ids=["no-capability", "container"])
+def test_adoption_needs_the_trace(daemon, subject, under):
+    need(*under, "true")
     tid = subject.start("t", 7)
     done = daemon.refusal(f'tasks = ({task("t", subject.pid, more="priority = 33;")});',
-                          under=["setpriv", "--bounding-set=-bpf,-perfmon,-sys_admin"])
+                          under=under)
     assert done.returncode == 3
     assert "only the trace can find" in done.stderr
     assert kernel_schedule(tid) == ("fifo", 7)

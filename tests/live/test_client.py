@@ -150,6 +150,43 @@ def test_who_may_attach(daemon, scratch):
         assert attempt("c", "nobody") == errno.EBUSY
 
 
+def test_a_client_in_a_container_is_known_by_its_outer_id(daemon):
+    container = ["--pid", "--fork", "--kill-child"]
+    need("unshare", *container, "true")
+    start(daemon, OPEN)
+    with client(daemon, *container, CLIENT, "c", 100, program="unshare") as process:
+        tid = daemon.wait_jobs(3)["c"]["tid"]
+        assert f"PPid:\t{process.pid}\n" in Path(f"/proc/{tid}/status").read_text()
+        assert kernel_schedule(tid) == ("fifo", 30)
+
+
+def test_a_signal_interrupts_a_wait_and_costs_no_release(daemon):
+    start(daemon, OPEN.replace("5ms", "50ms"))
+    with client(daemon, "c", 0) as process:
+        daemon.wait_jobs(1)
+
+        def interrupt():
+            process.send_signal(signal.SIGUSR1)
+            return [skipped for _, skipped, _ in releases(daemon)].count(-1) >= 3
+        wait_for(interrupt, "interrupted waits")
+        daemon.wait_jobs(2)
+    seen = releases(daemon)
+    for (release, skipped, _), (after, _, _) in zip(seen, seen[1:]):
+        assert (after == release) == (skipped == -1)
+
+
+def test_a_client_outlasts_the_reload_of_its_task(daemon):
+    start(daemon, OPEN)
+    with client(daemon, "c", 100) as process:
+        daemon.wait_jobs(3)
+        daemon.write(daemon.file.read_text().replace('"5ms"', '"7ms"'))
+        assert daemon.ctl("reload", "--force").returncode == 0
+        assert daemon.wait_jobs(5)["c"]["tid"] == process.pid
+        assert kernel_schedule(process.pid) == ("fifo", 30)
+    (before, _, _), (release, skipped, _) = releases(daemon)[-2:]
+    assert release - before == (1 + skipped) * 7 * MS
+
+
 def test_a_detached_thread_has_its_old_scheduling(daemon):
     start(daemon, OPEN)
     with client(daemon, "--batch", 0, CLIENT, "c", 0, 3, "linger", program="chrt") as process:

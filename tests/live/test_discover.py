@@ -4,7 +4,7 @@ import subprocess
 
 from pytest import approx
 
-from daemon import CPU, wait_for
+from daemon import CPU
 from own_code import MANUAL, cyclictest, need, scheduling, threads
 from project import BUILD, MS, US, by_name, takt
 
@@ -36,8 +36,7 @@ def test_the_file_describes_the_program_and_adopts_it(daemon, subject):
 
 def test_threads_of_one_name_are_told_apart(daemon):
     need("cyclictest")
-    with cyclictest("--priority=20", "--threads=2", "--interval=1000", "--distance=500") as other:
-        wait_for(lambda: [scheduling(tid)[1] for tid in threads(other.pid)] == [0, 20, 20])
+    with cyclictest(1000, 1500) as other:
         found = discover(daemon, "--pid", other.pid, "--process", "cyclictest")
         assert [task["period_ns"] for task in found.values()] == approx([MS, 1500 * US], rel=0.01)
         assert all(f"tid = {tid};" in daemon.file.read_text() for tid in threads(other.pid)[1:])

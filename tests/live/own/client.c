@@ -62,11 +62,17 @@ static int behave(struct takt_task *task, const char *how)
 	return !strcmp(how, "fail");
 }
 
+static void on_signal(int number)
+{
+	(void)number;
+}
+
 int main(int argc, char **argv)
 {
 	if (argc != 3 && argc != 5)
 		abort();
 	alarm(LIFETIME_S);
+	signal(SIGUSR1, on_signal);
 	setlinebuf(stdout);
 
 	struct takt_task *task = takt_attach(strcmp(argv[1], "-") ? argv[1] : NULL);
