@@ -58,7 +58,7 @@ static bool overwritten(const struct feed *feed, uint64_t written)
 static bool plausible(const struct feed *feed, const struct job *job)
 {
 	return job->release > 0 && job->release <= job->start && job->start <= job->end &&
-	       job->end > feed->last_end && job->exec >= 0 &&
+	       job->start >= feed->last_end && job->end > feed->last_end && job->exec >= 0 &&
 	       job->exec <= job->end - job->release + SECOND && job->skipped >= 0 &&
 	       job->skipped <= (job->end - job->release) / feed->terms.period + 1;
 }

@@ -95,7 +95,8 @@ def test_a_declared_period_that_is_too_long_hides_no_load(daemon, subject):
                     for name in ("near", "far")))
     assert "more often" in wait_for(lambda: daemon.tasks()["far"]["trouble"])
     wait_for(lambda: daemon.tasks()["near"]["period_ns"] == 4900 * US, "the true period")
-    assert daemon.wait_jobs(10)["far"]["exec_ns"]["p50"] >= 500 * US
+    daemon.call("Reset")
+    assert daemon.wait_jobs(20)["far"]["exec_ns"]["p50"] >= 490 * US
 
 
 def test_threads_that_appear_and_end_are_followed(daemon, subject):

@@ -198,7 +198,9 @@ def test_a_detached_thread_has_its_old_scheduling(daemon):
 
 @pytest.mark.parametrize("fault", ["die", "hang", "spin", "scribble"])
 def test_a_faulty_client_harms_no_other_task(daemon, fault):
-    start(daemon, OPEN.replace("priority", 'runaway = "50ms"; priority'), BYSTANDER)
+    # A scribbler may pass off its CPU time as one long job, which rightly counts for those below.
+    priority = 10 if fault == "scribble" else 30
+    start(daemon, OPEN.replace("30;", f'{priority}; runaway = "50ms";'), BYSTANDER)
     with client(daemon, "c", 100, 5, fault):
         wait_for(lambda: len(releases(daemon)) == 5)
         if fault == "spin":
