@@ -15,16 +15,16 @@ read. Those that change need root, or the file's *change_group*.
 
 # VERBS THAT READ
 
-*status*
+*status* [*--wide*]
 	Prints the tasks, their plan and their measurements. See *THE STATUS*.
 
-*watch*
+*watch* [*--wide*]
 	The same, drawn anew each second. With *--json*, one line a second.
 
 *misses*
 	The latest missed deadlines, each with its cause: the job's own overrun, a
-	late wake-up, who preempted it and for how long, a backlog of earlier jobs, a
-	sleep within the job, or a stall of the platform.
+	late wake-up, who preempted it and for how long, a backlog of earlier jobs,
+	blocking within the job, or a stall of the platform.
 
 *history*
 	The latest decisions: what prompted each, its outcome, and the reason.
@@ -75,6 +75,8 @@ The first four wait for the outcome, and print it with its reason.
 	choose. *--root* reads a copy of another machine's _/proc_ and _/sys_.
 	*--daemon* has the daemon do it, with its own file, privileges and cgroup.
 
+	The exit status is 3 with an error, else 1 with a warning.
+
 *discover* [_PID_|_PROCESS_] [_OPTION_]...
 	Traces running threads, changes nothing, and prints a file that adopts them,
 	with the periods and execution times that it saw.
@@ -102,7 +104,8 @@ The first four wait for the outcome, and print it with its reason.
 
 The first line gives the number of plans applied so far, the state of the tuning
 (warming up, searching, changing, probation or steady), and whether every
-deadline is proven. Response times count from the nominal release.
+deadline is proven. The second counts the missed deadlines. Response times
+count from the nominal release.
 
 *CPU*, *PRIO*, *OFFSET*
 	The plan.
@@ -111,19 +114,24 @@ deadline is proven. Response times count from the nominal release.
 	The longest response time that the analysis allows. *!* marks one beyond the
 	deadline, and *-* stands for none.
 
+*WORST*, *JITTER*
+	The maximum and the standard deviation of the response time.
+
+*JOBS*, *MISSED*
+	Jobs finished, and those that missed the deadline.
+
+*--wide* adds the period, and these:
+
 *BUDGET*
 	The execution time that the bound rests on. A star marks one that was measured
 	and not declared: evidence, not proof.
 
-*EXEC*
-	The median execution time.
+*EXEC*, *RESP*
+	The median execution time and response time.
 
-*RESP*, *WORST*, *JITTER*
-	The median, maximum and standard deviation of the response time.
-
-*JOBS*, *OVER*, *MISSED*
-	Jobs finished, those that ran beyond the budget, and those that missed the
-	deadline.
+*OVER*, *OVERRAN*, *SKIPPED*, *LOST*
+	Jobs that ran beyond the budget, jobs that ended after the next release,
+	releases dropped for that, and jobs that could not be measured.
 
 Below come each task's troubles, the platform's latency and stalls, the foreign
 real-time threads on the tasks' CPUs, and the tracer.

@@ -27,7 +27,8 @@ def switches(report: Report) -> None:
     report.figure("a wake-up and its context switch, untraced",
                   statistics.median(plain for plain, _ in rounds), "ns")
     report.target("  what tracing adds",
-                  statistics.median(traced - plain for plain, traced in rounds), "under", 1000, "ns")
+                  statistics.median(traced - plain for plain, traced in rounds),
+                  "under", 1000, "ns")
 
 
 def sample(daemon: Daemon) -> dict[str, float]:

@@ -36,7 +36,8 @@ def of_cyclictest(tuning: bool) -> list[int]:
 
 
 def of_takt(tuning: bool) -> list[int]:
-    with tempfile.TemporaryDirectory() as directory, Daemon(directory) as daemon:
+    # The job log stays in memory, as a disk's interrupts may go to the same CPU.
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as directory, Daemon(directory) as daemon:
         daemon.start(SYSTEM).wait_jobs(SETTLING, "probe")
         if daemon.status()["tracer"] != "bpf":
             raise Skip(daemon.status()["tracer_trouble"])

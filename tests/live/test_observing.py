@@ -58,7 +58,8 @@ def test_status_is_a_table_that_fits_a_terminal(daemon):
     lines = daemon.ctl("status").stdout.splitlines()
     assert "every deadline is proven" in lines[0]
     assert lines[1].startswith("No deadline missed")
-    assert lines[3].split() == "TASK CPU PRIO OFFSET DEADLINE BOUND WORST JITTER JOBS MISSED".split()
+    assert lines[3].split() == ["TASK", "CPU", "PRIO", "OFFSET", "DEADLINE", "BOUND", "WORST",
+                                "JITTER", "JOBS", "MISSED"]
     assert lines[4].split()[:6] == ["servo", str(CPU), "fifo", "30", "0ns", "9s"]
     assert len(lines[3]) == len(lines[4]) <= 80
     heading, row = daemon.ctl("status", "--wide").stdout.splitlines()[3:5]

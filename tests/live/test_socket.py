@@ -147,6 +147,25 @@ def test_clients_that_stall_or_leave_harm_nothing(daemon):
     assert_unharmed(daemon)
 
 
+def test_one_user_cannot_take_every_place(daemon):
+    holder = ("import socket, sys\n"
+              "links = [socket.socket(socket.AF_UNIX) for _ in range(32)]\n"
+              "[link.connect(sys.argv[1]) for link in links]\n"
+              "print(flush=True)\n"
+              "sys.stdin.read()")
+    daemon.start(SYSTEM)
+    with ExitStack() as held:
+        for _ in range(4):
+            process = held.enter_context(subprocess.Popen(
+                ["/usr/bin/python3", "-I", "-c", holder, daemon.socket], stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE, user=NOBODY, group=READERS.gr_gid, cwd="/"))
+            assert process.stdout.readline()
+        with user(group=READERS.gr_gid):
+            link = held.enter_context(daemon.connect())
+        assert list(replies(link)) == [over_limit("connections from one user", 128)]
+        assert_unharmed(daemon)
+
+
 def test_strangers_keep_no_place(daemon):
     daemon.start(SYSTEM)
     with ExitStack() as held:

@@ -9,6 +9,7 @@ foreach name : [
   'scan',
   'splitter',
   'stalls',
+  'quota',
   'windows',
 ]
   unit_tests += {'daemon-' + name: [files(name + '.c'), daemon]}

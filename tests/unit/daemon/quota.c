@@ -1,0 +1,40 @@
+#include "daemon/control/quota.h"
+
+#include "tests/unit/unit.h"
+
+static int calls_allowed(struct quota *quota, pid_t pid, duration now, duration work)
+{
+	int count = 0;
+
+	for (; quota_allows(quota, pid, now); count++)
+		quota_charge(quota, pid, now, work);
+	return count;
+}
+
+TEST(a_burst_is_followed_by_the_steady_rate)
+{
+	struct quota quota = { 0 };
+
+	assert_int_equal(calls_allowed(&quota, 7, 10 * SECOND, 0), 2000);
+	assert_int_equal(calls_allowed(&quota, 7, 11 * SECOND, 0), 1000);
+	assert_int_equal(calls_allowed(&quota, 7, 99 * SECOND, 0), 2000);
+}
+
+TEST(a_dear_call_counts_as_several)
+{
+	struct quota quota = { 0 };
+
+	assert_int_equal(calls_allowed(&quota, 7, SECOND, 2 * MILLISECOND), 200);
+}
+
+TEST(other_processes_neither_share_nor_clear_a_debt)
+{
+	struct quota quota = { 0 };
+
+	calls_allowed(&quota, 7, SECOND, 0);
+	for (pid_t pid = 8; pid < 1000; pid++) {
+		assert_true(quota_allows(&quota, pid, SECOND));
+		quota_charge(&quota, pid, SECOND, 0);
+	}
+	assert_false(quota_allows(&quota, 7, SECOND));
+}
