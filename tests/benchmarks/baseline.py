@@ -1,33 +1,39 @@
 """The default method against the published algorithm and its random search, without offsets."""
+import resource
 import statistics
 import tempfile
 from pathlib import Path
 
 from benchmark import Report, shared
-from project import MS, S, takt
+from project import MS, takt
 from systems import referee, without_plan
 
 
-def tune(path: Path, *options: object) -> tuple[float, int]:
-    """The referee's score, and the nanoseconds that the tuner took."""
-    answer = takt("tune", path, "--keep", "offset", "--jobs", 1, *options, timeout=600)
-    return referee(path, answer)["objective"], answer["elapsed_ns"]
+def cpu_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def tune(path: Path, *options: object) -> tuple[float, float]:
+    """The referee's score, and the CPU time of the whole command."""
+    start = cpu_seconds()
+    answer = takt("tune", path, "--keep", "offset", "--jobs", 1, *options, timeout=900)
+    seconds = cpu_seconds() - start
+    return referee(path, answer)["objective"], seconds
 
 
 def compare(report: Report, name: str, path: Path) -> None:
     results = {method: tune(path, "--method", method) for method in ("random", "paper")}
-    for method, (score, elapsed) in results.items():
-        report.figure(f"{name}, --method {method}", score / MS, "ms", f"in {elapsed / S:.1f} s")
-    goal, paper_time = results["paper"]
-    time = paper_time // 4000
-    while True:
-        runs = [tune(path, "--time", f"{time}ns", "--seed", seed) for seed in range(1, 6)]
-        score, elapsed = map(statistics.median, zip(*runs))
-        if score <= goal or time > paper_time / 10:
+    for method, (score, seconds) in results.items():
+        report.figure(f"{name}, --method {method}", score / MS, "ms", f"in {seconds:.1f} s")
+    goal, paper_seconds = results["paper"]
+    for work in (5, 10, 15, 20, 30, 50, 100, 300, 1000):
+        runs = [tune(path, "--work", work, "--seed", seed) for seed in range(1, 6)]
+        score, seconds = map(statistics.median, zip(*runs))
+        if score <= goal:
             break
-        time = time * 3 // 2
-    report.figure(f"{name}, default method", score / MS, "ms", f"in {elapsed / MS:.1f} ms")
-    report.target("  as good, and sooner by", paper_time / elapsed if score <= goal else 0,
+    report.figure(f"{name}, default method", score / MS, "ms", f"in {seconds * 1000:.1f} ms")
+    report.target("  as good, and sooner by", paper_seconds / seconds if score <= goal else 0,
                   "at least", 1000, "times")
 
 

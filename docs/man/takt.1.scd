@@ -1,0 +1,159 @@
+takt(1)
+
+# NAME
+
+takt - analyse, simulate and tune a system of real-time threads
+
+# SYNOPSIS
+
+*takt* _VERB_ [_OPTION_]... _FILE_
+
+# DESCRIPTION
+
+*takt* works on the system that _FILE_ describes (*takt.conf*(5)), or on
+standard input if _FILE_ is *-*. It needs no daemon and no privilege, and takes
+nothing about the scheduler from the machine that it runs on. *taktctl snapshot*
+prints a running system as such a file.
+
+A _plan_ gives each task a CPU, a policy, a priority and an offset. It is
+_feasible_ if every task's worst-case response time is within its deadline,
+whatever the offsets.
+
+# VERBS
+
+*check*
+	Validates the file.
+
+*analyze*
+	Bounds every response time under the file's plan. If the plan is feasible,
+	gives each task's _headroom_: how much its execution time alone may grow. If
+	not, says by how much each late task's must shrink.
+
+*simulate*
+	Simulates the file's plan, and gives each task's response times and misses,
+	and the objective with its 95% confidence interval.
+
+*tune*
+	Searches for the feasible plan with the lowest objective, or else for the
+	least late. It changes priorities within the band, policies and offsets, but
+	no fixed part and no task's CPU. Of equally good plans it takes the one
+	nearest the file's. The figures that it prints come from random draws that
+	the search has not seen.
+
+	On a terminal it shows its progress. SIGINT or SIGTERM ends the search with
+	the best plan so far; a second one ends the program.
+
+*import*
+	Turns an rt-app workload or a CSV task table into a takt file, and notes on
+	standard error what it cannot represent.
+
+*report*
+	Tunes the system, and writes one self-contained HTML page that compares the
+	two plans.
+
+# OPTIONS
+
+*--json*
+	Prints the result as JSON. For *check*, *analyze*, *simulate* and *tune*.
+
+*--time* _DURATION_
+	Ends *tune*, or the search of *report*, after this long. The default is the
+	file's *tuning.time*, or 1s. A system whose CPUs are all overloaded is
+	answered at once.
+
+*--work* _N_
+	Does _N_ units of work, each about a millisecond of one core, on all threads
+	together. Without *--time*, the same file, seed, work and *--jobs* always
+	give the same result. The default for *simulate* is 100.
+
+*--seed* _N_
+	Seeds the random draws. The default is 1.
+
+*--jobs* _N_
+	Searches with _N_ populations, a thread for each. The default is one for
+	each CPU that *takt* may use, but 1 with *--work* or a baseline method.
+
+*--method* _NAME_
+	For *tune*: *memetic*, the default, or one of two baselines. *paper* is the
+	genetic algorithm of Navet and Migge as published, and *random* their random
+	search. These leave offsets alone, and run for 100 generations unless
+	*--time* or *--work* ends them sooner.
+
+*--keep* _PART_[,_PART_]...
+	Keeps every task's *priority*, *policy*, *offset* or *cpu*, as *fixed* does
+	in the file. May be repeated.
+
+*-o*, *--output* _OUT_
+	For *tune*, writes the system with its new plan to _OUT_, which may be _FILE_
+	itself; comments are not kept. For *import* and *report*, writes there in
+	place of standard output.
+
+*--emit chrt*
+	For *analyze* and *tune*: prints the plan as a shell script of *taskset*(1)
+	and *chrt*(1) commands. Implies *--keep offset*.
+
+*--unit* _UNIT_, *--decimal* _MARK_
+	For *import*: the unit (*ns*, *us*, *ms* or *s*) of a table's times that have
+	none, and its decimal mark (*point* or *comma*) where the numbers leave that
+	open.
+
+*-h*, *--help*, *--version*
+	Print the usage, of one verb if it is given, or the version.
+
+# JSON
+
+Times are in nanoseconds. Responses count from the nominal release.
+
+*feasible*, *throttled*
+	The verdict, and whether the bounds include time that the kernel's real-time
+	throttling takes.
+
+*tasks*
+	For each: *name*, *cpu*, *policy*, *priority*, *offset_ns*, *period_ns*,
+	*deadline_ns*, *budget_ns*, *budget_from*, and *bound_ns*, which is null
+	where no bound exists.
+
+*headroom_scale*, and *headroom_ns* in each task (analyze, tune)
+	The largest factor on all execution times that leaves the plan feasible, and
+	the change to one task's: negative where it must shrink, null where that
+	cannot help.
+
+*objective*, *objective_ci_ns*, *simulated_ns* (simulate, tune)
+	The objective, half the width of its interval, and the time simulated. Each
+	task also has *jobs*, *misses*, *skipped*, and *response_ns* with *min*,
+	*mean*, *stddev*, *p50*, *p99* and *max*.
+
+*start_feasible*, *start_objective*, *start_objective_ci_ns* (tune)
+	The same for the file's own plan.
+
+*method*, *changed*, *evaluations*, *elapsed_ns*, *curve* (tune)
+	The number of tasks whose plan changes and of plans tried, and the best
+	objective after each generation, on the search's own draws.
+
+# EXIT STATUS
+
+*0*
+	Done, and the plan is feasible.
+
+*1*
+	The plan is not feasible, or *import* found no task.
+
+*2*
+	Bad usage or input, or _OUT_ cannot be written.
+
+*3*
+	Standard output cannot be written.
+
+# EXAMPLES
+
+Tune for five seconds, and keep the result:
+
+	takt tune --time 5s -o tuned.conf system.conf
+
+See what other priorities could do for a running system:
+
+	taktctl snapshot | takt tune --keep offset -
+
+# SEE ALSO
+
+*takt.conf*(5), *taktd*(8), *taktctl*(1), *sched*(7)
