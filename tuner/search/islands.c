@@ -39,6 +39,29 @@ static void *serve(void *argument)
 	return NULL;
 }
 
+static void migrate(const struct islands *islands)
+{
+	const struct migration *migration = &islands->migration;
+	size_t hold = migration->most * migration->size;
+	size_t hops = migration->broadcast ? islands->count - 1 : 1;
+	size_t *counts = memory_new(islands->count, sizeof(*counts));
+	char *migrants = memory_new(islands->count, hold);
+
+	for (size_t from = 0; from < islands->count; from++)
+		while (counts[from] < migration->most &&
+		       migration->emigrate(islands->context, from, counts[from],
+					   migrants + from * hold + counts[from] * migration->size))
+			counts[from]++;
+	for (size_t from = 0; from < islands->count; from++)
+		for (size_t hop = 1; hop <= hops; hop++)
+			for (size_t i = 0; i < counts[from]; i++)
+				migration->immigrate(islands->context,
+						     (from + hop) % islands->count,
+						     migrants + from * hold + i * migration->size);
+	free(migrants);
+	free(counts);
+}
+
 void islands_run(const struct islands *islands)
 {
 	struct crew crew = {
@@ -59,6 +82,8 @@ void islands_run(const struct islands *islands)
 		while (crew.finished < islands->count)
 			pthread_cond_wait(&crew.rest, &crew.lock);
 		crew.over = !islands->meet(islands->context);
+		if (!crew.over && islands->count > 1)
+			migrate(islands);
 		if (!crew.over)
 			crew.claimed = crew.finished = 0;
 		pthread_cond_broadcast(&crew.work);

@@ -8,6 +8,17 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* A migrant is a string of bytes without pointers. All leave before any arrives. */
+struct migration {
+	size_t size;    /* of one; a multiple of its alignment */
+	size_t most;    /* from each island */
+	bool broadcast; /* to all other islands, and not only to the next of the ring */
+	/* Writes the island's migrant of that number, or says that it has no more. */
+	bool (*emigrate)(void *context, size_t island, size_t number, void *migrant);
+	/* The bytes are only lent. */
+	void (*immigrate)(void *context, size_t island, void *migrant);
+};
+
 struct islands {
 	size_t count;
 	void *context;
@@ -16,6 +27,7 @@ struct islands {
 	/* After each generation, on the caller's thread, with all islands at rest. False ends the
 	 * run. */
 	bool (*meet)(void *context);
+	struct migration migration; /* follows each meeting but the last */
 };
 
 void islands_run(const struct islands *islands);

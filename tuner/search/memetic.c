@@ -170,6 +170,7 @@ static void evolve(void *context, size_t index)
 	island->member_count = evolution->member_count;
 	if (!evolution->generation) {
 		settle(island, evolution, index);
+		sort_members(island);
 		return;
 	}
 	breed(island, evolution->space);
@@ -218,19 +219,23 @@ static struct island *leader(const struct evolution *evolution)
 	return best;
 }
 
-/* Round the ring, an island's best replaces its neighbour's worst if it is better. */
-static void migrate(struct evolution *evolution)
+static bool emigrate(void *context, size_t index, size_t number, void *migrant)
 {
-	size_t count = evolution->search->islands;
+	const struct evolution *evolution = context;
 
-	for (size_t i = 0; count > 1 && i < count; i++) {
-		const struct member *best = &evolution->islands[i]->members[0];
-		struct island *next = evolution->islands[(i + 1) % count];
+	member_pack(migrant, &evolution->islands[index]->members[number]);
+	return true;
+}
 
-		if (member_better(best, &next->members[0]))
-			member_assign(&next->members[next->member_count - 1], best);
-		sort_members(next);
-	}
+/* It replaces the island's worst, if it is better than its best. */
+static void immigrate(void *context, size_t index, void *migrant)
+{
+	struct island *island = ((const struct evolution *)context)->islands[index];
+	struct member member = member_unpack(migrant);
+
+	if (member_better(&member, &island->members[0]))
+		member_assign(&island->members[island->member_count - 1], &member);
+	sort_members(island);
 }
 
 static bool meet(void *context)
@@ -248,7 +253,6 @@ static bool meet(void *context)
 		     champion->lateness == 0);
 	if (spent >= EVOLVE_UNTIL || evolution->generation == evolution->generations)
 		return false;
-	migrate(evolution);
 	evolution->from = spent;
 	evolution->until =
 		spent + (EVOLVE_UNTIL - spent) / (evolution->generations - evolution->generation);
@@ -301,7 +305,11 @@ void memetic_run(const struct search *search, const struct space *space, struct 
 		(unsigned)fmax(3, fmin(GENERATIONS, affordable(&evolution, TRIALS_MIN) /
 							    ((double)evolution.window.length *
 							     evolution.window.rate)));
-	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet });
+
+	struct migration ring = { member_packed_size(space->start->count), 1, false, emigrate,
+				  immigrate };
+
+	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet, ring });
 
 	struct island *best = leader(&evolution);
 

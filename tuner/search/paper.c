@@ -8,6 +8,7 @@
 #include "common/analysis/level.h"
 #include "tuner/search/islands.h"
 #include "tuner/search/ladder.h"
+#include "tuner/search/member.h"
 #include "tuner/search/methods.h"
 #include "tuner/simulation/simulator.h"
 
@@ -25,18 +26,13 @@ enum {
 	ROWS = 64,
 };
 
-struct individual {
-	struct plan *plan;
-	double fitness; /* lower is better */
-};
-
 struct population {
 	struct meter meter;
 	struct random random;
 	struct level_analyser *analyser;
 	struct simulator *simulator;
 	struct scenario *scenario;
-	struct individual *individuals; /* the best first, between steps */
+	struct member *individuals; /* the best first, between steps */
 	size_t count;
 };
 
@@ -162,13 +158,13 @@ static bool contains(const struct population *population, const struct plan *pla
 	return false;
 }
 
-static void insert(struct population *population, struct individual individual)
+static void insert(struct population *population, struct member individual)
 {
 	size_t at = population->count++;
 
 	population->individuals =
 		memory_resize(population->individuals, population->count, sizeof(individual));
-	for (; at && individual.fitness < population->individuals[at - 1].fitness; at--)
+	for (; at && individual.cost < population->individuals[at - 1].cost; at--)
 		population->individuals[at] = population->individuals[at - 1];
 	population->individuals[at] = individual;
 }
@@ -181,19 +177,20 @@ static void consider(const struct world *world, struct population *population, s
 	if (contains(population, plan) || !level_feasible(population->analyser, plan))
 		free(plan);
 	else
-		insert(population, (struct individual){ plan, simulate(world, population, plan) });
+		insert(population,
+		       (struct member){ plan, .cost = simulate(world, population, plan) });
 }
 
 static const struct plan *roulette(struct population *population)
 {
-	const struct individual *individuals = population->individuals;
-	double worst = individuals[population->count - 1].fitness, sum = 0;
+	const struct member *individuals = population->individuals;
+	double worst = individuals[population->count - 1].cost, sum = 0;
 
 	for (size_t i = 0; i < population->count; i++)
-		sum += worst - individuals[i].fitness;
+		sum += worst - individuals[i].cost;
 	sum *= random_unit(&population->random);
 	for (size_t i = 0; i < population->count; i++) {
-		sum -= worst - individuals[i].fitness;
+		sum -= worst - individuals[i].cost;
 		if (sum < 0)
 			return individuals[i].plan;
 	}
@@ -265,48 +262,41 @@ static void evolve(void *context, size_t island)
 }
 
 /* Each population offers a tenth of itself to all the others: half its best, half by chance. */
-static void migrate(struct world *world)
+static bool emigrate(void *context, size_t island, size_t number, void *migrant)
 {
-	size_t islands = world->search->islands, count = 0;
-	struct individual *migrants =
-		memory_new(islands * POPULATION / MIGRANT_DIVISOR, sizeof(*migrants));
+	struct population *from = &((struct world *)context)->populations[island];
+	size_t offered = from->count / MIGRANT_DIVISOR;
 
-	for (size_t i = 0; i < islands; i++) {
-		struct population *from = &world->populations[i];
-		size_t offered = from->count / MIGRANT_DIVISOR;
+	if (number >= offered)
+		return false;
+	if (2 * number >= offered)
+		number = random_below(&from->random, from->count);
+	member_pack(migrant, &from->individuals[number]);
+	return true;
+}
 
-		for (size_t k = 0; k < offered; k++) {
-			size_t chosen =
-				2 * k < offered ? k : random_below(&from->random, from->count);
+static void immigrate(void *context, size_t island, void *migrant)
+{
+	struct population *population = &((struct world *)context)->populations[island];
+	struct member individual = member_unpack(migrant);
 
-			migrants[count++] =
-				(struct individual){ plan_copy(from->individuals[chosen].plan),
-						     from->individuals[chosen].fitness };
-		}
-	}
-	for (size_t k = 0; k < count; k++) {
-		for (size_t i = 0; i < islands; i++)
-			if (!contains(&world->populations[i], migrants[k].plan))
-				insert(&world->populations[i],
-				       (struct individual){ plan_copy(migrants[k].plan),
-							    migrants[k].fitness });
-		free(migrants[k].plan);
-	}
-	free(migrants);
+	if (contains(population, individual.plan))
+		return;
+	individual.plan = plan_copy(individual.plan);
+	insert(population, individual);
 }
 
 static bool meet(void *context)
 {
 	struct world *world = context;
-	const struct individual *best = NULL;
+	const struct member *best = NULL;
 	bool viable = false, spent = false;
 
 	world->outcome->evaluations = 0;
 	for (size_t i = 0; i < world->search->islands; i++) {
 		const struct population *population = &world->populations[i];
 
-		if (population->count &&
-		    (!best || population->individuals->fitness < best->fitness))
+		if (population->count && (!best || population->individuals->cost < best->cost))
 			best = population->individuals;
 		world->outcome->evaluations += population->meter.evaluations;
 		viable |= population->count >= 2;
@@ -314,10 +304,8 @@ static bool meet(void *context)
 	}
 	if (best) {
 		plan_assign(world->outcome->plan, best->plan);
-		outcome_mark(world->outcome, world->search, best->fitness, true);
+		outcome_mark(world->outcome, world->search, best->cost, true);
 	}
-	if (world->search->islands > 1)
-		migrate(world);
 	return viable && !spent && world->generation++ < GENERATIONS;
 }
 
@@ -367,7 +355,11 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 			.simulator = simulator_new(space->model, vector_unit_best()),
 		};
 	}
-	islands_run(&(struct islands){ search->islands, &world, evolve, meet });
+
+	struct migration migration = { member_packed_size(space->start->count),
+				       POPULATION / MIGRANT_DIVISOR, true, emigrate, immigrate };
+
+	islands_run(&(struct islands){ search->islands, &world, evolve, meet, migration });
 	for (struct population *each = world.populations;
 	     each < world.populations + search->islands; each++) {
 		while (each->count)

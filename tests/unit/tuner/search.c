@@ -6,6 +6,7 @@
 #include "common/analysis/level.h"
 #include "tests/unit/tuner/rig.h"
 #include "tests/unit/unit.h"
+#include "tuner/search/islands.h"
 
 enum {
 	TASKS = 7,
@@ -240,6 +241,53 @@ TEST(a_plan_that_cannot_be_bettered_stays)
 	set_free(set);
 }
 
+enum {
+	ISLANDS = 3
+};
+
+struct archipelago {
+	int generations[ISLANDS];
+	int received[ISLANDS]; /* the sum of the migrants */
+};
+
+static void count_generation(void *context, size_t island)
+{
+	((struct archipelago *)context)->generations[island]++;
+}
+
+static bool meet_twice(void *context)
+{
+	return ((struct archipelago *)context)->generations[0] < 2;
+}
+
+/* Island n sends n migrants, each 10 to the n. */
+static bool send_number(void *context, size_t island, size_t number, void *migrant)
+{
+	(void)context;
+	*(int *)migrant = island == 1 ? 10 : 100;
+	return number < island;
+}
+
+static void add_number(void *context, size_t island, void *migrant)
+{
+	((struct archipelago *)context)->received[island] += *(int *)migrant;
+}
+
+TEST(migrants_go_round_the_ring_or_to_all_others)
+{
+	static const struct archipelago expected[] = { { { 2, 2, 2 }, { 200, 0, 10 } },
+						       { { 2, 2, 2 }, { 210, 200, 10 } } };
+
+	for (int broadcast = 0; broadcast < 2; broadcast++) {
+		struct migration migration = { sizeof(int), 2, broadcast, send_number, add_number };
+		struct archipelago seen = { 0 };
+
+		islands_run(&(struct islands){ ISLANDS, &seen, count_generation, meet_twice,
+					       migration });
+		assert_memory_equal(&seen, &expected[broadcast], sizeof(seen));
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -249,6 +297,7 @@ int main(void)
 		cmocka_unit_test(equal_work_gives_equal_plans_on_any_number_of_threads),
 		cmocka_unit_test(round_robin_rescues_what_no_order_can_schedule),
 		cmocka_unit_test(a_plan_that_cannot_be_bettered_stays),
+		cmocka_unit_test(migrants_go_round_the_ring_or_to_all_others),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
