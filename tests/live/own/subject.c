@@ -94,7 +94,7 @@ static void start(void)
 static void end_thread(int signal)
 {
 	(void)signal;
-	syscall(SYS_exit, 0);
+	syscall(SYS_exit, 0); /* NOLINT(bugprone-signal-handler,cert-sig30-c): a bare system call */
 }
 
 int main(void)

@@ -6,16 +6,16 @@
 #include "tests/unit/unit.h"
 
 #define START (1000 * SECOND + 123)
-#define SEEDS 50
+#define SEEDS UINT64_C(50)
 
 /* A thread's wake-ups. Each range is drawn from evenly. */
 struct habit {
 	duration period;
 	duration late; /* up to this, without moving the grid */
 	duration slip; /* up to this, moving it */
-	unsigned naps; /* further wake-ups in each job, */
+	size_t naps;   /* further wake-ups in each job, */
 	duration nap;  /* each up to a quarter more than this after the last */
-	unsigned lose_one_in;
+	size_t lose_one_in;
 };
 
 static duration draw(struct random *random, duration most)
@@ -34,7 +34,7 @@ static struct cadence infer(struct habit habit, size_t count, uint64_t seed)
 
 		if (habit.lose_one_in && !random_below(&random, habit.lose_one_in))
 			continue;
-		for (unsigned step = 0; step <= habit.naps && i < count; step++) {
+		for (size_t step = 0; step <= habit.naps && i < count; step++) {
 			wakes[i++] = (struct wake){ time, time - last };
 			last = time;
 			time += habit.nap + draw(&random, habit.nap / 4);
