@@ -38,3 +38,14 @@ TEST(other_processes_neither_share_nor_clear_a_debt)
 	}
 	assert_false(quota_allows(&quota, 7, SECOND));
 }
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		cmocka_unit_test(a_burst_is_followed_by_the_steady_rate),
+		cmocka_unit_test(a_dear_call_counts_as_several),
+		cmocka_unit_test(other_processes_neither_share_nor_clear_a_debt),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}
