@@ -1,8 +1,7 @@
 scdoc = find_program('scdoc', native: true, required: get_option('man'))
-pages = run_command('sh', '-c', 'cd man && ls *.scd', check: true).stdout().split()
+pages = ['takt.1', 'taktctl.1', 'libtakt.3', 'takt-plugin.3', 'takt.conf.5', 'taktd.8']
 
-foreach source : scdoc.found() ? pages : []
-  page = import('fs').stem(source)
-  custom_target(page, input: 'man' / source, output: page, command: scdoc, feed: true,
+foreach page : scdoc.found() ? pages : []
+  custom_target(page, input: 'man' / page + '.scd', output: page, command: scdoc, feed: true,
     capture: true, install: true, install_dir: get_option('mandir') / 'man' + page.split('.')[-1])
 endforeach

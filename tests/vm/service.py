@@ -15,9 +15,10 @@ class Service:
                                 "journalctl -q -n 0 --show-cursor").rpartition(" ")[2]
 
     def write(self, *tasks, cpus="1", more=""):
-        """With declared times far above the true ones, no stall of the emulator matters."""
+        """An emulated timer is always late; only one that is very late counts as a stall."""
         self.guest.write(FILE, f'cpus = "{cpus}"; {more}\n'
-                         'tuning = { auto = false; probation = "0s"; budget = "p50"; };\n'
+                         'tuning = { auto = false; probation = "0s"; budget = "p50"; '
+                         'stall = "100ms"; };\n'
                          "tasks = (" + ",\n".join(f"{{ {task} }}" for task in tasks) + ");\n")
 
     def start(self, *tasks, **settings):

@@ -61,8 +61,8 @@ def test_the_doctor_finds_no_error_inside_or_outside(guest, service):
     ("SYS_NICE", "needs CAP_SYS_NICE"),
     ("BPF", "needs CAP_BPF"),
     ("PERFMON", "CAP_PERFMON"),
-    ("SETUID", "cannot become daemon"),
-    ("SETGID", "cannot become daemon"),
+    ("SETUID", "needs CAP_SETUID"),
+    ("SETGID", "CAP_SETGID"),
 ])
 def test_a_capability_is_not_spare(guest, service, capability, complaint):
     service.override(f"CapabilityBoundingSet=~CAP_{capability}", "Restart=no")

@@ -11,7 +11,7 @@ def tune(service):
     service.wait_jobs(20)
     before = service.plan()
     outcome = service.guest.ask("tune --time 3s")
-    assert outcome["outcome"] == "applied", outcome
+    assert outcome["outcome"] == "applied", service.guest.run("taktctl history; taktctl status")
     after = service.plan()
     assert after != before
     return after
