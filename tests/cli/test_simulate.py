@@ -51,6 +51,14 @@ def test_the_interval_covers_the_long_run_value(system):
     assert sum(abs(each["objective"] - value) <= each["objective_ci_ns"] for each in answers) >= 25
 
 
+def test_a_sample_of_unrelated_periods_keeps_the_phases_that_are_locked(system):
+    """The two slow tasks never meet, however they are shifted against the others."""
+    tasks = [task(f"t{period}", period, US) for period in (999983, 1000003, 1100009, 1200007)]
+    tasks += [task("a", S + 7, 100 * MS), task("b", S + 7, 100 * MS, more='offset = "110ms";')]
+    slow = by_name(simulate(system(system_text(tasks)), "--work", 50))["b"]
+    assert slow["jobs"] > 100 and slow["response_ns"]["max"] < 101 * MS
+
+
 def test_an_overloaded_task_misses_and_the_others_do_not(system):
     path = system(system_text(THREE + [task("d", 20 * MS, 8 * MS, more="priority = 6;")]))
     tasks = by_name(simulate(path))

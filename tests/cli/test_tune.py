@@ -80,9 +80,14 @@ def test_it_says_how_much_a_hopeless_task_must_shrink(system):
 
 
 @pytest.mark.parametrize("load", [1.01, 3])
-def test_an_overload_does_not_wait_for_the_time(system, load):
-    path = system(loaded([7 * MS, 11 * MS, 13 * MS, S - 63], load))
-    assert not takt("tune", path, "--time", "3600s")["feasible"]
+@pytest.mark.parametrize("periods", [[7 * MS, 11 * MS, S - 63], [50 * US, MS, 7 * MS, 10 * S]])
+def test_an_overload_does_not_wait_for_the_time(system, periods, load):
+    answer = takt("tune", system(loaded(periods, load)), "--time", "3600s")
+    assert not answer["feasible"] and answer["objective"] > 0
+
+
+def test_the_shortest_time_still_gives_an_objective(system):
+    assert takt("tune", system(HARMONIC), "--time", "1ns")["objective"] > 0
 
 
 def test_a_load_of_exactly_one_can_be_feasible(system):

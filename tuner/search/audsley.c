@@ -15,6 +15,7 @@ struct climb {
 	struct meter *meter;
 	struct level_analyser *analyser;
 	const size_t *order; /* all tasks, the most patient first */
+	size_t group;
 	struct plan *plan;
 	int cpu;
 	size_t unplaced; /* whose priority is free */
@@ -85,6 +86,8 @@ static size_t even_share(const struct climb *climb, int level)
 		return 0;
 	for (; space_in_band(climb->space, level); level++)
 		levels += !climb->fixed.members[level];
+	if (climb->unplaced <= levels * climb->group)
+		return climb->group;
 	return levels ? (climb->unplaced + levels - 1) / levels : 0;
 }
 
@@ -121,7 +124,7 @@ static int by_falling_patience(const void *a, const void *b, void *patience)
 }
 
 void audsley_order(const struct space *space, struct meter *meter, const double *patience,
-		   struct plan *plan)
+		   size_t group, struct plan *plan)
 {
 	size_t *order = memory_new(plan->count, sizeof(*order));
 	cpu_set_t cpus = plan_cpus(plan);
@@ -130,6 +133,7 @@ void audsley_order(const struct space *space, struct meter *meter, const double 
 		.meter = meter,
 		.analyser = level_analyser_new(space->model),
 		.order = order,
+		.group = group,
 		.plan = plan_copy(plan),
 	};
 

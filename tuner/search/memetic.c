@@ -14,6 +14,7 @@
 
 /* Shares of the budget. */
 #define RESCUE_UNTIL 0.5
+#define SEEDING 0.1
 #define EVOLVE_UNTIL 0.97
 
 /* The temperature, as a share of what one task costs on average. */
@@ -29,7 +30,7 @@ enum {
 	TRIALS_A_MEMBER = 1000, /* for each task: what a further member must be able to get */
 	TRIALS_MIN = 200,       /* in all, even if the slowest task then has no job in a window */
 	STEPS_A_SLOT = 4,
-	SLOTS_MAX = 1 << 19,
+	SLOTS_MAX = 1 << 18,
 };
 
 struct island {
@@ -129,7 +130,39 @@ static void breed(struct island *island, const struct space *space)
 		member_assign(worst, &(struct member){ island->draft, lateness, first->cost });
 }
 
-/* Each member becomes the best of a few orders, with the start's offsets or with random ones. */
+/* Gives the draft a new order. It replaces the member if it is better, or if `anyway`, no later. */
+static bool sow(struct island *island, const struct space *space, struct recipe recipe,
+		struct member *member, bool anyway)
+{
+	struct member seed = { .plan = island->draft };
+
+	seed_order(space, island->judge, &island->meter, &seed, &recipe, &island->random);
+	seed.cost = judge_adopt(island->judge, seed.plan);
+
+	bool taken = member_better(&seed, member) || (anyway && seed.lateness <= member->lateness);
+
+	if (taken)
+		member_assign(member, &seed);
+	return taken;
+}
+
+/* A large system cannot afford to find its levels a task at a time, so try ever larger ones. */
+static void sow_first(struct island *island, const struct space *space, double exponent,
+		      double until)
+{
+	size_t levels = (size_t)space->model->priority_high - space->model->priority_low + 1;
+	size_t count = space->rankable_count, group = count / levels + 1;
+
+	move_scatter(space, island->draft, &island->random);
+	for (int failures = 0; failures < 2 && meter_spent(&island->meter) < until; group *= 2) {
+		failures += !sow(island, space, (struct recipe){ exponent, 0, group },
+				 island->members, false);
+		if (4 * group > count)
+			break;
+	}
+}
+
+/* The first member is the best of a few orders, and the others are random ones like them. */
 static void settle(struct island *island, const struct evolution *evolution, size_t index)
 {
 	const struct space *space = evolution->space;
@@ -139,26 +172,26 @@ static void settle(struct island *island, const struct evolution *evolution, siz
 	champion->lateness = judge_lateness(island->judge, champion->plan);
 	if (champion->lateness > 0) {
 		plan_assign(seed.plan, space->start);
-		seed_order(space, island->judge, &island->meter, &seed, 0, &island->random);
+		seed_order(space, island->judge, &island->meter, &seed, NULL, &island->random);
 		seed_rescue(space, island->judge, &island->meter, &seed, RESCUE_UNTIL,
 			    &island->random);
 		member_assign(champion, &seed);
 	}
 	champion->cost = judge_adopt(island->judge, champion->plan);
-	for (size_t i = 0; i < island->member_count; i++) {
-		struct member *member = &island->members[i];
 
-		member_assign(member, champion);
-		if (meter_spent(&island->meter) > RESCUE_UNTIL)
-			continue;
-		member_assign(&seed, champion);
-		seed_order(space, island->judge, &island->meter, &seed,
-			   1 + (unsigned)(index * MEMBERS_MAX + i), &island->random);
-		move_scatter(space, seed.plan, &island->random);
-		seed.cost = judge_adopt(island->judge, seed.plan);
-		if (member_better(&seed, member) || (i && seed.lateness <= member->lateness))
-			member_assign(member, &seed);
+	double until = fmin(meter_spent(&island->meter) + SEEDING, EVOLVE_UNTIL);
+
+	for (size_t i = 0; i < island->member_count; i++)
+		member_assign(&island->members[i], champion);
+	plan_assign(island->draft, champion->plan);
+	sow_first(island, space, index % 2 ? 0.5 : 1, until);
+	for (size_t i = 1; i < island->member_count && meter_spent(&island->meter) < until; i++) {
+		move_scatter(space, island->draft, &island->random);
+		sow(island, space, (struct recipe){ random_unit(&island->random), 1, 1 },
+		    &island->members[i], true);
 	}
+	if (member_better(island->members, champion))
+		member_assign(champion, island->members);
 }
 
 static void evolve(void *context, size_t index)

@@ -5,7 +5,6 @@
 #include "tuner/search/methods.h"
 #include "tuner/search/scales.h"
 
-/* No plan can be feasible on an overloaded CPU, so the answer should not keep anyone waiting. */
 #define OVERLOAD_TIME (50 * MILLISECOND)
 
 static const char *const method_names[] = { "memetic", "paper", "random" };
@@ -64,6 +63,13 @@ static bool feasible(const struct model *model, const struct plan *plan)
 
 	free(analysis);
 	return verdict;
+}
+
+duration search_time(const struct model *model, const struct plan *start, duration limit)
+{
+	return limit > OVERLOAD_TIME && hopeless(model, start) && !feasible(model, start)
+		       ? OVERLOAD_TIME
+		       : limit;
 }
 
 /* Goes on from the outcome's plan. */
@@ -133,8 +139,9 @@ struct outcome search_run(const struct search *search, const struct model *model
 		return outcome;
 	if (budget->steps)
 		budget->steps = (budget->steps - 1) / own.islands + 1;
-	if (budget->end && hopeless(model, start) && !feasible(model, start))
-		budget->end = duration_min(budget->end, budget->start + OVERLOAD_TIME);
+	if (budget->end)
+		budget->end =
+			budget->start + search_time(model, start, budget->end - budget->start);
 
 	struct scale scales[SCALES_MAX];
 	unsigned count = own.method == METHOD_MEMETIC ? scales_find(model, scales) : 0;

@@ -42,6 +42,10 @@ struct outcome search_run(const struct search *search, const struct model *model
 			  const struct plan *start);
 void outcome_clear(struct outcome *outcome);
 
+/* How much of the time a search will take. No plan can be feasible on overloaded CPUs, so there the
+ * answer should not keep anyone waiting. */
+duration search_time(const struct model *model, const struct plan *start, duration limit);
+
 /* "memetic", "paper" or "random", and back; false for an unknown name. */
 const char *method_name(enum method method);
 bool method_from_name(const char *name, enum method *method);

@@ -12,8 +12,8 @@ enum {
 	RESCUE_CYCLE = 300
 };
 
-/* Smith's rule: long jobs that the objective cares little for go last. */
-static void weigh_tasks(const struct model *model, double *patience)
+/* After Smith's rule. */
+static void weigh_tasks(const struct model *model, double exponent, double *patience)
 {
 	double most = 0;
 
@@ -27,25 +27,26 @@ static void weigh_tasks(const struct model *model, double *patience)
 	for (size_t i = 0; i < model->task_count; i++) {
 		double cost = (double)task_cost(&model->tasks[i]);
 
-		patience[i] = cost * sqrt(cost / (double)model->tasks[i].period) /
+		patience[i] = cost * pow(cost / (double)model->tasks[i].period, exponent) /
 			      (patience[i] + most / 1000 + 1e-300);
 	}
 }
 
 void seed_order(const struct space *space, struct judge *judge, struct meter *meter,
-		struct member *member, unsigned variant, struct random *random)
+		struct member *member, const struct recipe *recipe, struct random *random)
 {
 	const struct model *model = space->model;
 	double *patience = memory_new(model->task_count, sizeof(*patience));
 
-	weigh_tasks(model, patience);
+	if (recipe)
+		weigh_tasks(model, recipe->exponent, patience);
 	for (size_t i = 0; i < model->task_count; i++) {
-		if (!variant)
+		if (recipe)
+			patience[i] *= 1 + recipe->chance * (random_unit(random) - 0.5);
+		else
 			patience[i] = (double)task_deadline(&model->tasks[i]);
-		else if (variant > 1)
-			patience[i] *= 0.5 + random_unit(random);
 	}
-	audsley_order(space, meter, patience, member->plan);
+	audsley_order(space, meter, patience, recipe ? recipe->group : 1, member->plan);
 	member->lateness = judge_lateness(judge, member->plan);
 	free(patience);
 }

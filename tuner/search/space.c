@@ -4,30 +4,18 @@
 
 #include "tuner/simulation/lanes.h"
 
-enum {
-	CYCLES_TASKS_MAX = 400 /* finding the cycles takes a gcd for each pair */
-};
-
-/* The greatest common divisor of the task's period and the hyperperiod of the others. */
 static duration offset_cycle(const struct space *space, size_t task)
 {
 	const struct model *model = space->model;
-	duration period = model->tasks[task].period, cycle = 1;
 
 	if (task_fixed(&model->tasks[task]) & PART_OFFSET)
 		return 0;
-	if (model->task_count > CYCLES_TASKS_MAX)
-		cycle = period;
-	for (size_t i = 0; i < model->task_count && cycle < period; i++) {
-		bool related = space->rhythm.input ||
-			       space->start->tasks[i].cpu == space->start->tasks[task].cpu;
 
-		if (i != task && related && task_keeps_phase(&model->tasks[i]))
-			cycle = duration_lcm(cycle, duration_gcd(period, model->tasks[i].period));
-	}
+	duration cycle = phase_cycle(model, space->rhythm.input ? NULL : space->start, task);
+
 	if (cycle <= space->resolution)
 		return 0;
-	return cycle % space->resolution ? period : cycle;
+	return cycle % space->resolution ? model->tasks[task].period : cycle;
 }
 
 /* A task with fewer jobs is cheaper to move, and so is tried more often. */
@@ -65,19 +53,20 @@ duration longest_counted(const struct model *model)
 	return longest;
 }
 
-/* A task that counts needs a job in every lane; for one that only interferes, any lane will do. */
+/* A task that counts needs a job in every lane; for one that only interferes, any lane will do, and
+ * one that does so very rarely is not worth waiting for. */
 static duration reach(const struct space *space)
 {
 	const struct model *model = space->model;
-	duration longest = 1;
+	duration longest = 1, counted = longest_counted(model);
 
 	for (size_t i = 0; i < space->rankable_count; i++)
 		longest = duration_max(longest, model->tasks[space->rankable[i]].period);
 	for (size_t i = 0; i < space->shiftable_count; i++)
 		longest = duration_max(longest, model->tasks[space->shiftable[i]].period);
-	if (space->rhythm.frames->length)
+	if (space->rhythm.frames->length || space->rhythm.loose)
 		longest /= LANES;
-	return duration_max(longest, longest_counted(model));
+	return duration_max(counted, duration_min(longest, LANES * counted));
 }
 
 struct space *space_new(const struct model *model, const struct model *simulated,

@@ -13,24 +13,28 @@ enum {
 	PERIODS_WANTED = 50, /* of the slowest task, in one run from the start */
 };
 
-static void simulate(struct simulator *simulator, const struct scenario *scenario,
+/* False if the steps ran out during the warm-up. */
+static bool simulate(struct simulator *simulator, const struct scenario *scenario,
 		     const struct plan *plan, const struct observer *observer, uint64_t steps)
 {
 	uint64_t before = simulator_steps(simulator);
 	struct feed *feed = feed_new(scenario->model);
 	struct release releases[PORTION];
+	double reached = 0;
 	size_t count;
 
 	feed_start(feed, scenario);
 	for (size_t i = 0; i < plan->count; i++)
 		feed_add(feed, i, plan->tasks[i].offset);
 	simulator_start(simulator, scenario, plan, observer);
-	do
+	do {
 		count = feed_take(feed, releases, PORTION);
-	while (simulator_run(simulator, releases, count) && count == PORTION &&
-	       simulator_steps(simulator) - before < steps);
+		reached = count == PORTION ? releases[PORTION - 1].nominal : INFINITY;
+	} while (simulator_run(simulator, releases, count) && count == PORTION &&
+		 simulator_steps(simulator) - before < steps);
 	simulator_finish(simulator);
 	feed_free(feed);
+	return reached >= (double)scenario->window.warmup;
 }
 
 /* Whole hyperperiods from time 0, long enough to dilute the start; 0 if the slots do not allow. */
@@ -106,7 +110,11 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 
 		scenario_draw(scenario, window, DRAWS_FAITHFUL, schedule.rows,
 			      random_next(&random));
-		simulate(simulator, scenario, plan, &observer, 4 * steps);
+		/* Long lines of jobs make an overload dear, and it has no steady state anyway. */
+		if (!simulate(simulator, scenario, plan, &observer, 4 * steps)) {
+			schedule.from_start = window.length;
+			continue;
+		}
 		simulator_collect(simulator, flows);
 
 		double objective = simulator_objective(simulator), gap = objective - mean;

@@ -162,11 +162,14 @@ static void add_stream(struct feed *feed, size_t index, unsigned lanes, duration
 }
 
 /* How many lanes there are before the task's phase repeats. */
-static int phase_count(const struct window *window, const struct task *task)
+static int phase_count(const struct scenario *scenario, size_t index)
 {
-	if (!task_keeps_phase(task))
-		return 1;
-	return (int)duration_min(task->period / duration_gcd(task->period, window->stride), LANES);
+	const struct task *task = &scenario->model->tasks[index];
+	duration step = duration_gcd(task->period, scenario->window.stride);
+
+	if (window_shifts(&scenario->window, task))
+		return scenario->cycles[index] < task->period ? LANES : 1;
+	return task_keeps_phase(task) ? (int)duration_min(task->period / step, LANES) : 1;
 }
 
 void feed_add(struct feed *feed, size_t task, duration offset)
@@ -174,7 +177,8 @@ void feed_add(struct feed *feed, size_t task, duration offset)
 	const struct window *window = &feed->scenario->window;
 	const struct task *timing = &feed->scenario->model->tasks[task];
 	duration period = timing->period, passed = window->origin % period;
-	int phases = phase_count(window, timing);
+	int phases = phase_count(feed->scenario, task);
+	struct random shifts = { ~feed->scenario->seed + task };
 	unsigned lanes = 0;
 
 	/* Only a run from the start waits for a late first release, and not for half its length. */
@@ -185,6 +189,11 @@ void feed_add(struct feed *feed, size_t task, duration offset)
 	for (int phase = 0; phase < phases; phase++) {
 		if (lanes << phase & window->lanes)
 			add_stream(feed, task, lanes << phase & window->lanes, offset - passed);
+		if (window_shifts(window, timing)) {
+			duration cycle = feed->scenario->cycles[task];
+
+			passed += cycle * (duration)random_below(&shifts, period / cycle);
+		}
 		passed = (passed + window->stride) % period;
 	}
 	feed->holds[task] = true;
@@ -236,7 +245,7 @@ size_t feed_most(const struct scenario *scenario)
 	for (size_t i = 0; i < scenario->model->task_count; i++) {
 		const struct task *task = &scenario->model->tasks[i];
 
-		count += phase_count(&scenario->window, task) *
+		count += phase_count(scenario, i) *
 			 (size_t)(window_end(&scenario->window) / task->period + 1);
 	}
 	return count;

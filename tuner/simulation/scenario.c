@@ -147,6 +147,8 @@ void scenario_draw(struct scenario *scenario, struct window window, enum draws d
 			shaping.ceiling = task_cost(task);
 			shaping.stretch = kernel ? WANDER : 1;
 		}
+		if (window_shifts(&window, task) && !scenario->cycles[i])
+			scenario->cycles[i] = phase_cycle(model, NULL, i);
 		/* A job of no length would pass for one that has ended. */
 		if (!times.min && !shaping.extra)
 			shaping.extra = 1;
@@ -160,6 +162,7 @@ struct scenario *scenario_new(const struct model *model)
 
 	scenario->model = model;
 	scenario->times = memory_new(model->task_count, sizeof(*scenario->times));
+	scenario->cycles = memory_new(model->task_count, sizeof(*scenario->cycles));
 	return scenario;
 }
 
@@ -167,6 +170,7 @@ void scenario_free(struct scenario *scenario)
 {
 	if (!scenario)
 		return;
+	free(scenario->cycles);
 	free(scenario->times);
 	free(scenario->rows);
 	free(scenario);

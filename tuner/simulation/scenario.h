@@ -27,6 +27,7 @@ struct scenario {
 	const struct model *model; /* borrowed */
 	struct window window;
 	uint64_t seed;
+	duration *cycles;          /* for each task that a window has shifted, its phase_cycle() */
 	struct draw_table *times;  /* for each task; they include the switch cost */
 	struct draw_table latency; /* no rows where there is none */
 	struct lanes *rows;        /* of all the tables */

@@ -11,7 +11,8 @@
 #define STRIDE_COST 1.5
 
 enum {
-	FRAME_CANDIDATES = 16
+	FRAME_CANDIDATES = 16,
+	CYCLES_TASKS_MAX = 400, /* finding the cycles takes a gcd for each pair */
 };
 
 static double rate_with_stride(const struct model *model, duration stride)
@@ -70,6 +71,37 @@ static duration grow_frame(const struct model *model, duration frame, double rat
 	return best;
 }
 
+duration phase_cycle(const struct model *model, const struct plan *plan, size_t task)
+{
+	duration period = model->tasks[task].period;
+	duration cycle = model->task_count > CYCLES_TASKS_MAX ? period : 1;
+
+	for (size_t i = 0; i < model->task_count && cycle < period; i++) {
+		bool related = !plan || plan->tasks[i].cpu == plan->tasks[task].cpu;
+
+		if (i != task && related && task_keeps_phase(&model->tasks[i]))
+			cycle = duration_lcm(cycle, duration_gcd(period, model->tasks[i].period));
+	}
+	return cycle;
+}
+
+/* In place of a stride, shifts as many of the slowest tasks as that would be allowed to cost. */
+static void loosen(struct rhythm *rhythm, const struct model *model)
+{
+	rhythm->frames[rhythm->frame_count++] = (struct frame){ 0, rhythm->rate };
+	for (duration loose = rhythm->longest; loose > 1; loose -= (loose + 3) / 4) {
+		double rate = rhythm->rate;
+
+		for (size_t i = 0; i < model->task_count; i++)
+			if (model->tasks[i].period >= loose)
+				rate += (LANES - 1) / (double)model->tasks[i].period;
+		if (rate > STRIDE_COST * rhythm->rate)
+			return;
+		rhythm->frames->rate = rate;
+		rhythm->loose = loose;
+	}
+}
+
 static void find_frames(struct rhythm *rhythm, const struct model *model)
 {
 	duration length = next_misfit(model, 1, 0);
@@ -82,7 +114,7 @@ static void find_frames(struct rhythm *rhythm, const struct model *model)
 		length = grow_frame(model, length, rate);
 	}
 	if (!rhythm->frame_count)
-		rhythm->frames[rhythm->frame_count++] = (struct frame){ 0, rhythm->rate };
+		loosen(rhythm, model);
 }
 
 static duration longest_input(const struct model *model)
@@ -197,6 +229,7 @@ struct window window_sample(const struct rhythm *rhythm, double slots, struct ra
 
 	return (struct window){
 		.origin = origin,
+		.loose = rhythm->loose,
 		.stride = choose_stride(rhythm, frame->length, length, random),
 		.warmup = duration_min(length, rhythm->settling / 2 + rhythm->input) + 1,
 		.length = length,

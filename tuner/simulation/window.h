@@ -6,15 +6,20 @@
  * releases serve every lane, while long and odd periods fall differently in each. A window thus
  * covers LANES times its length of the hyperperiod for little more than the price of one lane.
  *
+ * Where the short periods have no common multiple to speak of, there is no stride. Each lane then
+ * shifts the slow tasks by a random number of their phase_cycle(), which gives some other part of
+ * the hyperperiod just as well.
+ *
  * The cost of a window is counted in slots: entries of that list.
  */
 #pragma once
 
-#include "common/model.h"
+#include "common/plan.h"
 #include "common/random.h"
 
 struct window {
 	duration origin, stride;
+	duration loose; /* the shortest period of a task that is shifted; 0 for none */
 	/* Jobs count if released from `warmup` to `warmup + length`. Releases go on for `tail`
 	 * more, or until those jobs have ended. */
 	duration warmup, length, tail;
@@ -37,6 +42,7 @@ struct rhythm {
 	double rate;          /* jobs a nanosecond */
 	struct frame frames[8]; /* ever longer and cheaper; one at least */
 	size_t frame_count;
+	duration loose; /* as in a window */
 };
 
 struct rhythm rhythm_of(const struct model *model);
@@ -46,6 +52,16 @@ static inline bool task_keeps_phase(const struct task *task)
 {
 	return !task->sporadic && !task->drifting;
 }
+
+static inline bool window_shifts(const struct window *window, const struct task *task)
+{
+	return window->loose && task->period >= window->loose && task_keeps_phase(task);
+}
+
+/* Moving a task by this gives the same steady state, only later. Its period always does; this is
+ * the gcd of that and the others' hyperperiod, where it is cheap to find. With a plan, only the
+ * tasks of the same CPU count. */
+duration phase_cycle(const struct model *model, const struct plan *plan, size_t task);
 
 /* From time 0 with idle CPUs, the same in all lanes. */
 struct window window_from_start(const struct rhythm *rhythm, duration length);

@@ -11,6 +11,7 @@
  */
 #define ESTIMATE_SHARE 0.025
 #define ESTIMATE_SHARE_MAX 0.1
+#define ESTIMATE_STEPS_MIN 10000
 #define ESTIMATE_WORK 50
 #define ESTIMATE_WORK_MAX 1000
 
@@ -78,7 +79,8 @@ static uint64_t estimate_steps(const struct options *options, const struct model
 	double usual = fmin(all * ESTIMATE_SHARE, ESTIMATE_WORK * STEPS_A_MILLISECOND);
 	double most = fmin(all * ESTIMATE_SHARE_MAX, ESTIMATE_WORK_MAX * STEPS_A_MILLISECOND);
 
-	return (uint64_t)fmax(usual, fmin((double)estimate_least(model), most)) + 1;
+	return (uint64_t)fmax(usual, fmin((double)estimate_least(model), most)) +
+	       ESTIMATE_STEPS_MIN;
 }
 
 /* Whether fresh draws speak against a plan that only the search's own have chosen. */
@@ -139,7 +141,7 @@ static void add_search(json_t *answer, const json_t *before, const struct search
 static json_t *tune(const struct options *options, const struct model *model, struct plan *plan,
 		    duration began)
 {
-	duration limit = time_limit(options, model), ready = clock_now();
+	duration limit = search_time(model, plan, time_limit(options, model)), ready = clock_now();
 	uint64_t steps = estimate_steps(options, model, limit);
 	json_t *before = assess(model, plan, options->seed, steps);
 	struct search search = {
@@ -156,7 +158,9 @@ static json_t *tune(const struct options *options, const struct model *model, st
 						 search.budget.start + limit / 4 + 1);
 
 	struct outcome outcome = search_run(&search, model, plan);
-	json_t *answer = assess(model, outcome.plan, options->seed, steps);
+	json_t *answer = plan_equal(outcome.plan, plan)
+				 ? json_deep_copy(before)
+				 : assess(model, outcome.plan, options->seed, steps);
 
 	if (worse(answer, before)) {
 		plan_assign(outcome.plan, plan);
