@@ -125,8 +125,9 @@ without a sign of life; but not after a mistake in the file. However it ends,
 
 The service runs as root, with only the capabilities above and an unlimited
 RLIMIT_MEMLOCK in place of CAP_IPC_LOCK. It cannot override file permissions.
-Plugins and commands share its sandbox; adopted threads do not. Open what they
-need with *systemctl edit takt*, under *[Service]*:
+Plugins and commands share its sandbox; adopted threads do not. A command without
+a *user* shares its capabilities too. Open what they need with
+*systemctl edit takt*, under *[Service]*:
 
 A device
 	*PrivateDevices=no* and *DeviceAllow=/dev/ttyS1 rw*
