@@ -1,4 +1,5 @@
 common_sources = files(
+  'constraint.c',
   'cpulist.c',
   'distribution.c',
   'duration.c',
@@ -7,6 +8,7 @@ common_sources = files(
   'memory.c',
   'model.c',
   'plan.c',
+  'proof.c',
   'result.c',
   'table.c',
   'work.c',

@@ -1,6 +1,7 @@
 #include "common/model.h"
 
 #include <errno.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "common/memory.h"
@@ -43,6 +44,9 @@ struct task task_copy(const struct task *task, const char *name)
 	copy.name = memory_string(name);
 	copy.profile = distribution_copy(&task->profile);
 	copy.work = work_copy(&task->work);
+	copy.holds = memory_copy(task->holds, task->hold_count, sizeof(*task->holds));
+	for (size_t i = 0; i < task->hold_count; i++)
+		copy.holds[i].lock = memory_string(task->holds[i].lock);
 	return copy;
 }
 
@@ -51,6 +55,9 @@ void task_clear(struct task *task)
 	free(task->name);
 	distribution_clear(&task->profile);
 	work_clear(&task->work);
+	for (size_t i = 0; i < task->hold_count; i++)
+		free(task->holds[i].lock);
+	free(task->holds);
 }
 
 static struct term term_copy(const struct term *term)
@@ -81,6 +88,9 @@ struct model *model_copy(const struct model *model)
 	copy->terms = memory_new(model->term_count, sizeof(*copy->terms));
 	for (size_t i = 0; i < model->term_count; i++)
 		copy->terms[i] = term_copy(&model->terms[i]);
+	copy->constraints = memory_new(model->constraint_count, sizeof(*copy->constraints));
+	for (size_t i = 0; i < model->constraint_count; i++)
+		copy->constraints[i] = constraint_copy(&model->constraints[i]);
 	return copy;
 }
 
@@ -92,6 +102,8 @@ void model_free(struct model *model)
 		task_clear(&model->tasks[i]);
 	for (size_t i = 0; i < model->term_count; i++)
 		free(model->terms[i].tasks);
+	for (size_t i = 0; i < model->constraint_count; i++)
+		free(model->constraints[i].tasks);
 	for (size_t i = 0; i < model->platform.foreign_count; i++)
 		free(model->platform.foreign[i].name);
 	free(model->platform.foreign);
@@ -100,6 +112,7 @@ void model_free(struct model *model)
 	free(model->access.change_group);
 	free(model->tasks);
 	free(model->terms);
+	free(model->constraints);
 	free(model->path);
 	free(model);
 }
@@ -170,6 +183,14 @@ void model_remove_task(struct model *model, size_t task)
 			free(model->terms[i].tasks);
 	}
 	model->term_count = kept;
+	kept = 0;
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		if (constraint_remove_task(&model->constraints[i], task))
+			model->constraints[kept++] = model->constraints[i];
+		else
+			free(model->constraints[i].tasks);
+	}
+	model->constraint_count = kept;
 	task_clear(&model->tasks[task]);
 	memmove(&model->tasks[task], &model->tasks[task + 1],
 		(--model->task_count - task) * sizeof(*model->tasks));
@@ -210,6 +231,47 @@ int model_require_times(const struct model *model, struct error *error)
 	return 0;
 }
 
+bool model_constraint_orders(const struct model *model, const struct constraint *constraint)
+{
+	const size_t *tasks = constraint->tasks;
+
+	return constraint->kind == CONSTRAINT_PRECEDENCE ||
+	       (constraint->kind == CONSTRAINT_LATENCY &&
+		model->tasks[tasks[0]].period == model->tasks[tasks[1]].period);
+}
+
+static char *list_names(const struct model *model, const char *kind, const size_t *tasks,
+			size_t count, const size_t *last)
+{
+	char *name;
+	size_t size;
+	FILE *out = memory_check(open_memstream(&name, &size));
+
+	fputs(kind, out);
+	for (size_t i = 0; i < count; i++)
+		fprintf(out, "%s%s", i ? ", " : " ", model->tasks[tasks[i]].name);
+	if (last)
+		fprintf(out, " > %s", model->tasks[*last].name);
+	fclose(out);
+	return memory_check(name);
+}
+
+char *model_constraint_name(const struct model *model, const struct constraint *constraint)
+{
+	bool directed =
+		constraint->kind == CONSTRAINT_PRECEDENCE || constraint->kind == CONSTRAINT_LATENCY;
+
+	return list_names(model, constraint_kind_name(constraint->kind), constraint->tasks,
+			  constraint->task_count - directed,
+			  directed ? &constraint->tasks[1] : NULL);
+}
+
+char *model_term_name(const struct model *model, const struct term *term)
+{
+	return list_names(model, criterion_name(term->criterion), term->tasks, term->task_count,
+			  &term->consumer);
+}
+
 duration model_quantum(const struct model *model)
 {
 	return model->rr_quantum ? model->rr_quantum : KERNEL_RR_QUANTUM;
@@ -243,6 +305,25 @@ duration model_hyperperiod(const struct model *model)
 duration task_cost(const struct task *task)
 {
 	return duration_max(task->wcet, task->budget ? task->budget : task->profile.max);
+}
+
+/* As with the cost, a measurement gets a margin, and the safer of it and the declared counts. */
+duration task_least_cost(const struct task *task, const struct tuning *tuning)
+{
+	if (task->profile.kind == DISTRIBUTION_NONE)
+		return task->bcet ? duration_min(task->bcet, task_cost(task)) : task->wcet;
+
+	duration measured = (duration)((double)task->profile.min / (1 + tuning->margin));
+
+	return duration_min(measured, task->bcet ? task->bcet : task_cost(task));
+}
+
+const struct hold *task_hold(const struct task *task, const char *lock)
+{
+	for (size_t i = 0; i < task->hold_count; i++)
+		if (!strcmp(task->holds[i].lock, lock))
+			return &task->holds[i];
+	return NULL;
 }
 
 bool task_timed(const struct task *task)

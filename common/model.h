@@ -4,6 +4,7 @@
 
 #include <sched.h>
 
+#include "common/constraint.h"
 #include "common/work.h"
 
 enum {
@@ -12,6 +13,8 @@ enum {
 	BAND_HIGH_DEFAULT = 49, /* below threaded IRQs */
 	MODEL_TASKS_MAX = 10000,
 	TASK_NAME_MAX = 63, /* bytes of UTF-8, without control characters */
+	TASK_HOLDS_MAX = 16,
+	MODEL_CONSTRAINTS_MAX = 10000,
 };
 
 /* No time in a model is longer, so a few of them can be added to a clock reading unchecked. */
@@ -32,6 +35,18 @@ enum overrun {
 	OVERRUN_CATCH_UP,
 };
 
+/* A task takes this lock, and keeps it for up to `time` of its execution. Locks do not nest. */
+struct hold {
+	char *lock;
+	duration time;
+};
+
+/* What keeps a lock's holder from being held up by less urgent tasks than those that wait. */
+enum locking {
+	LOCKING_INHERITANCE, /* it takes the priority of a task that waits */
+	LOCKING_CEILING,     /* it takes the highest priority among the lock's users */
+};
+
 /* A time of 0 is one that the file does not give. */
 struct task {
 	char *name;
@@ -46,6 +61,9 @@ struct task {
 	duration bcet, wcet;         /* declared */
 	struct distribution profile; /* measured execution times */
 	duration budget;             /* measured, with its margin */
+
+	struct hold *holds; /* one for each lock */
+	size_t hold_count;
 
 	unsigned given; /* the parts of the plan that the file states */
 	unsigned fixed; /* see task_fixed() */
@@ -121,6 +139,7 @@ struct access {
 struct model {
 	char *path; /* of the file, for messages */
 	enum scheduler scheduler;
+	enum locking locking;
 	cpu_set_t cpus; /* empty where the file has no `cpus` */
 	int cpus_line;
 	int priority_low, priority_high; /* the tuner's band */
@@ -133,6 +152,8 @@ struct model {
 	size_t task_count;
 	struct term *terms; /* none where the file has no objective; see model_objective() */
 	size_t term_count;
+	struct constraint *constraints;
+	size_t constraint_count;
 };
 
 /* With no tasks, and every default. */
@@ -146,7 +167,7 @@ struct task *model_add_task(struct model *model, const char *name);
 /* Appends a copy of a task under another name, which counts in the objective as the first does. */
 struct task *model_clone_task(struct model *model, size_t task, const char *name);
 
-/* Later tasks move down by one. Terms that lose their consumer or their last task go too. */
+/* Later tasks move down by one. Terms and constraints that cannot do without the task go too. */
 void model_remove_task(struct model *model, size_t task);
 
 /* The task's index, or -1. */
@@ -157,6 +178,15 @@ void model_objective(struct model *model);
 
 /* Fails, with file and line, unless every task is timed. Analysis and simulation need that. */
 int model_require_times(const struct model *model, struct error *error);
+
+/* Whether each job of its first task must end before the same job of its second starts. */
+bool model_constraint_orders(const struct model *model, const struct constraint *constraint);
+
+/* As "latency gyro > motor", or "correlation gyro, accel". The caller frees it. */
+char *model_constraint_name(const struct model *model, const struct constraint *constraint);
+
+/* Of a term with a consumer, as "freshness gyro, accel > motor". The caller frees it. */
+char *model_term_name(const struct model *model, const struct term *term);
 
 duration model_quantum(const struct model *model);
 duration model_resolution(const struct model *model);
@@ -175,6 +205,12 @@ static inline duration task_deadline(const struct task *task)
 
 /* The execution time that the analysis takes: the larger of the declared and the measured. */
 duration task_cost(const struct task *task);
+
+/* The execution time that the analysis takes as the shortest. */
+duration task_least_cost(const struct task *task, const struct tuning *tuning);
+
+/* Its hold of that lock, or NULL. */
+const struct hold *task_hold(const struct task *task, const char *lock);
 
 /* Whether it has a period and a cost. */
 bool task_timed(const struct task *task);

@@ -34,6 +34,53 @@ json_t *result_task(const struct task *task, const struct assignment *assignment
 	return entry;
 }
 
+json_t *result_constraint(const struct model *model, const struct constraint *constraint,
+			  struct extent bounds)
+{
+	json_t *tasks = json_array();
+	char *name = model_constraint_name(model, constraint);
+
+	for (size_t i = 0; i < constraint->task_count; i++)
+		json_array_append_new(tasks, json_string(model->tasks[constraint->tasks[i]].name));
+
+	json_t *entry =
+		json_pack("{s:s, s:s, s:o, s:o, s:o}", "name", name, "kind",
+			  constraint_kind_name(constraint->kind), "tasks", tasks, "min_ns",
+			  time_or_null(constraint->min, constraint->min), "max_ns",
+			  time_or_null(constraint->max, constraint->max != CONSTRAINT_NO_MAX));
+
+	json_object_set_new(entry, "proven",
+			    json_boolean(constraint_margin(constraint, bounds) >= 0));
+	result_add_extent(entry, constraint, bounds);
+	free(name);
+	return entry;
+}
+
+void result_add_extent(json_t *entry, const struct constraint *constraint, struct extent extent)
+{
+	duration margin = constraint_margin(constraint, extent);
+	bool two_sided = constraint->kind != CONSTRAINT_LATENCY &&
+			 constraint->kind != CONSTRAINT_CORRELATION;
+
+	json_object_set_new(entry, "least_ns",
+			    time_or_null(extent.least, two_sided && extent.least != MARGIN_NONE));
+	json_object_set_new(entry, "most_ns",
+			    time_or_null(extent.most, extent.most != DURATION_MAX));
+	json_object_set_new(entry, "margin_ns", time_or_null(margin, margin != MARGIN_NONE));
+}
+
+void result_add_proof(json_t *result, const struct model *model, const struct analysis *analysis)
+{
+	json_t *constraints = json_array();
+
+	for (size_t i = 0; i < model->constraint_count; i++)
+		json_array_append_new(constraints, result_constraint(model, &model->constraints[i],
+								     analysis->margins[i].extent));
+	json_object_set_new(result, "constraints", constraints);
+	json_object_set_new(result, "by_offsets", json_boolean(analysis->by_offsets));
+	json_object_set_new(result, "unphased_tasks", json_integer((json_int_t)analysis->unphased));
+}
+
 json_t *result_new(const struct model *model, const struct plan *plan,
 		   const struct analysis *analysis)
 {
@@ -42,7 +89,11 @@ json_t *result_new(const struct model *model, const struct plan *plan,
 	for (size_t i = 0; i < model->task_count; i++)
 		json_array_append_new(
 			tasks, result_task(&model->tasks[i], &plan->tasks[i], analysis->bounds[i]));
-	return json_pack("{s:b, s:o}", "feasible", analysis->feasible, "tasks", tasks);
+
+	json_t *result = json_pack("{s:b, s:o}", "feasible", analysis->feasible, "tasks", tasks);
+
+	result_add_proof(result, model, analysis);
+	return result;
 }
 
 json_t *result_statistics(const struct histogram *histogram)

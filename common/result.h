@@ -9,6 +9,16 @@
 json_t *result_new(const struct model *model, const struct plan *plan,
 		   const struct analysis *analysis);
 
+/* Adds "constraints", "by_offsets" and "unphased_tasks". */
+void result_add_proof(json_t *result, const struct model *model, const struct analysis *analysis);
+
+/* { name, kind, tasks, min_ns, max_ns, proven }, and its bounds as below. */
+json_t *result_constraint(const struct model *model, const struct constraint *constraint,
+			  struct extent bounds);
+
+/* Adds least_ns, most_ns and margin_ns. */
+void result_add_extent(json_t *entry, const struct constraint *constraint, struct extent extent);
+
 /* One entry of "tasks". */
 json_t *result_task(const struct task *task, const struct assignment *assignment, duration bound);
 

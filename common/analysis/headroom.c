@@ -8,6 +8,7 @@
 enum {
 	COARSE_PARTS = 34, /* a coarse answer is within one part in so many */
 	SCALE_BITS = 17,
+	EFFORT = 100000000, /* see analyser_effort(); beyond it, nothing more is found to fit */
 };
 
 struct trial {
@@ -15,19 +16,42 @@ struct trial {
 	const struct plan *plan;
 	struct level_analyser *analyser;
 	size_t task;
+
+	/* Where constraints or offsets decide; else NULL */
+	struct analyser *whole;
+	int64_t *effort;
 };
+
+static void set_cost(const struct trial *trial, size_t task, duration cost)
+{
+	level_set_cost(trial->analyser, task, cost);
+	if (trial->whole)
+		analyser_set_cost(trial->whole, task, cost);
+}
+
+/* Of one CPU, or of all for -1. From the top, since more load may get a CPU throttled. */
+static bool feasible_now(const struct trial *trial, int cpu)
+{
+	if (!trial->whole)
+		return level_feasible_from(trial->analyser, trial->plan, cpu, PRIORITY_MAX);
+	if (*trial->effort <= 0)
+		return false;
+
+	bool feasible = analyser_run(trial->whole, trial->plan)->feasible;
+
+	*trial->effort -= analyser_effort(trial->whole);
+	return feasible;
+}
 
 static duration trial_cost(const struct trial *trial)
 {
 	return task_cost(&trial->model->tasks[trial->task]);
 }
 
-/* From the top, since more load may get the CPU throttled. */
 static bool growth_fits(const struct trial *trial, duration growth)
 {
-	level_set_cost(trial->analyser, trial->task, trial_cost(trial) + growth);
-	return level_feasible_from(trial->analyser, trial->plan,
-				   trial->plan->tasks[trial->task].cpu, PRIORITY_MAX);
+	set_cost(trial, trial->task, trial_cost(trial) + growth);
+	return feasible_now(trial, trial->plan->tasks[trial->task].cpu);
 }
 
 static bool cut_suffices(const struct trial *trial, duration cut)
@@ -124,7 +148,7 @@ static void find_changes(struct trial *trial, const struct analysis *analysis, d
 		} else if (slack < 0) {
 			*change = find_cut(trial);
 		}
-		level_set_cost(trial->analyser, trial->task, trial_cost(trial));
+		set_cost(trial, trial->task, trial_cost(trial));
 	}
 	free(order);
 }
@@ -135,20 +159,20 @@ static bool scale_fits(const struct trial *trial, double scale)
 	for (size_t i = 0; i < trial->model->task_count; i++) {
 		duration cost = duration_scale(task_cost(&trial->model->tasks[i]), scale);
 
-		level_set_cost(trial->analyser, i, duration_max(cost, 1));
+		set_cost(trial, i, duration_max(cost, 1));
 	}
-	return level_feasible(trial->analyser, trial->plan);
+	return feasible_now(trial, -1);
 }
 
 static double common_scale(const struct trial *trial, bool feasible)
 {
 	double good = 1;
 
-	if (!trial->model->task_count || !scale_fits(trial, 0))
+	if (!trial->model->task_count || (!feasible && !scale_fits(trial, 0)))
 		return 0;
 	while (feasible && scale_fits(trial, 2 * good))
 		good *= 2;
-	while (!scale_fits(trial, good))
+	while (!feasible && good > 0 && !scale_fits(trial, good))
 		good /= 2;
 
 	double step = good;
@@ -166,11 +190,16 @@ struct headroom *headroom_run(const struct model *model, const struct plan *plan
 	struct headroom *headroom =
 		memory_new(1, sizeof(*headroom) + model->task_count * sizeof(*headroom->changes));
 	struct analysis *analysis = analysis_run(model, plan);
-	struct trial trial = { model, plan, level_analyser_new(model), 0 };
+	int64_t effort = EFFORT;
+	struct trial trial = { model, plan, level_analyser_new(model), 0, NULL, &effort };
 
+	if (model->constraint_count || analysis->by_offsets)
+		trial.whole = analyser_new(model);
 	headroom->feasible = analysis->feasible;
 	find_changes(&trial, analysis, headroom->changes);
+	effort = EFFORT;
 	headroom->scale = common_scale(&trial, analysis->feasible);
+	analyser_free(trial.whole);
 	level_analyser_free(trial.analyser);
 	free(analysis);
 	return headroom;

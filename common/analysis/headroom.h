@@ -20,7 +20,7 @@ struct headroom {
 	double scale;
 	/*
 	 * For each task, a change to its task_cost() alone.
-	 * Feasible plan: the most that it may grow with every task still in time; 0 or more.
+	 * Feasible plan: the most that it may grow with the plan still feasible; 0 or more.
 	 * Infeasible plan: 0 for a task that is in time. For a late one, the negative change that
 	 * brings this task within its deadline, or HEADROOM_NONE.
 	 */

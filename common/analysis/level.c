@@ -5,6 +5,7 @@
  */
 #include "common/analysis/level.h"
 
+#include "common/analysis/blocking.h"
 #include "common/analysis/response.h"
 #include "common/memory.h"
 
@@ -28,11 +29,12 @@ struct level_analyser {
 	size_t thread_count;
 	struct source *threads;
 	duration *deadlines;
-	duration overhead;   /* for each job */
-	duration quantum;    /* 0 where it is not trusted */
-	struct source gap;   /* what throttling takes; no cost where it is off */
-	int64_t effort;      /* for each task */
-	int64_t level_steps; /* for the busy period of each level */
+	struct blocker *blocker; /* NULL without locks */
+	duration overhead;       /* for each job */
+	duration quantum;        /* 0 where it is not trusted */
+	struct source gap;       /* what throttling takes; no cost where it is off */
+	int64_t effort;          /* for each task */
+	int64_t level_steps;     /* for the busy period of each level */
 
 	uint64_t *keys;        /* left sorted, since the next plan is often much like the last */
 	struct source *lineup; /* the gap, then threads of one CPU */
@@ -47,7 +49,7 @@ struct survey {
 	int top;           /* tasks of higher priority are not looked at */
 	duration *bounds;  /* or NULL */
 	double lateness;
-	bool throttled;
+	cpu_set_t *throttled; /* or NULL */
 };
 
 /* The threads of one CPU, from the most urgent down, and the level that the sweep is at. */
@@ -61,8 +63,9 @@ struct sweep {
 	duration one_job;          /* in a longer busy period, each member has several jobs */
 	duration harmless;         /* in one no longer than this, all members are in time */
 	duration above_idle, idle; /* not beyond the ends of the busy periods above and here */
-	bool settled;              /* `idle` is exact */
-	bool round_robin;          /* the level is shared, by RR tasks alone */
+	duration blocking;
+	bool settled;     /* `idle` is exact */
+	bool round_robin; /* the level is shared, by RR tasks alone */
 };
 
 static void add_platform(struct level_analyser *analyser, const struct platform *platform)
@@ -116,6 +119,10 @@ struct level_analyser *level_analyser_new(const struct model *model)
 	}
 	if (!ideal)
 		add_platform(analyser, &model->platform);
+	analyser->blocker = blocker_new(model, analyser->overhead);
+	/* A task that waits for a lock loses its turn. */
+	if (analyser->blocker)
+		analyser->quantum = 0;
 	for (size_t i = 0; i < model->task_count; i++)
 		level_set_cost(analyser, i, task_cost(&model->tasks[i]));
 	return analyser;
@@ -125,6 +132,7 @@ void level_analyser_free(struct level_analyser *analyser)
 {
 	if (!analyser)
 		return;
+	blocker_free(analyser->blocker);
 	free(analyser->threads);
 	free(analyser->deadlines);
 	free(analyser->keys);
@@ -248,6 +256,21 @@ static size_t lineup_add(struct level_analyser *analyser, const struct plan *pla
 	return count;
 }
 
+duration level_blocking(struct level_analyser *analyser, const struct plan *plan, size_t task)
+{
+	return analyser->blocker ? blocker_bound(analyser->blocker, plan, task) : 0;
+}
+
+const struct source *level_threads(const struct level_analyser *analyser)
+{
+	return analyser->threads;
+}
+
+struct source level_gap(const struct level_analyser *analyser)
+{
+	return analyser->gap;
+}
+
 duration level_bound(struct level_analyser *analyser, const struct plan *plan, size_t task,
 		     duration limit)
 {
@@ -268,6 +291,7 @@ duration level_bound(struct level_analyser *analyser, const struct plan *plan, s
 		.rivals = analyser->lineup + 1 - gaps,
 		.above = above + gaps,
 		.peers = rivals - above,
+		.blocking = level_blocking(analyser, plan, task),
 		.quantum = round_robin ? analyser->quantum : 0,
 		.effort = analyser->effort,
 		.scratch = analyser->scratch,
@@ -312,7 +336,7 @@ static duration sweep_bound(const struct level_analyser *analyser, const struct 
 	struct source *own = &sweep->sources[member + sweep->gaps];
 	bool one_job = sweep->settled && sweep->idle <= own->period - own->jitter;
 
-	if (one_job) {
+	if (one_job && !sweep->blocking) {
 		duration bound = sweep->idle + own->jitter;
 
 		if (!sweep->round_robin || (limit != DURATION_MAX && bound <= limit))
@@ -324,6 +348,7 @@ static duration sweep_bound(const struct level_analyser *analyser, const struct 
 		.rivals = sweep->sources,
 		.above = sweep->first + sweep->gaps,
 		.peers = sweep->last - sweep->first - 1,
+		.blocking = sweep->blocking,
 		.quantum = sweep->round_robin ? analyser->quantum : 0,
 		.above_idle = sweep->above_idle,
 		.first_end = one_job ? sweep->idle : 0,
@@ -340,20 +365,23 @@ static duration sweep_bound(const struct level_analyser *analyser, const struct 
 	return bound;
 }
 
-/* Below 1 for a late task with a bound. Without one it is more, and falls with the overload. */
+/* Without a bound it is above 1, and falls with the overload. */
 static double lateness_of(const struct sweep *sweep, duration bound, duration deadline)
 {
 	if (bound == BOUND_NONE)
 		return 1 + sweep->envelope.share;
-	return (double)(bound - deadline) / (double)bound;
+	return level_task_lateness(bound, deadline);
 }
 
 /* False once the survey has its answer. */
-static bool survey_level(const struct level_analyser *analyser, struct sweep *sweep,
+static bool survey_level(struct level_analyser *analyser, struct sweep *sweep,
 			 struct survey *survey)
 {
 	sweep_enter(analyser, survey->plan, sweep);
-	if (survey->verdict_only && envelope_latest(&sweep->envelope, 0) <= sweep->harmless)
+	sweep->blocking =
+		level_blocking(analyser, survey->plan, key_thread(sweep->keys[sweep->first]));
+	if (survey->verdict_only &&
+	    envelope_latest(&sweep->envelope, sweep->blocking) <= sweep->harmless)
 		return true;
 	sweep_settle(analyser, sweep);
 	for (size_t i = sweep->first; i < sweep->last; i++) {
@@ -392,7 +420,8 @@ static bool survey_cpu(struct level_analyser *analyser, const uint64_t *keys, si
 		if (thread >= analyser->model->task_count ||
 		    survey->plan->tasks[thread].priority > survey->top)
 			continue;
-		survey->throttled |= sweep.gaps > 0;
+		if (sweep.gaps && survey->throttled)
+			CPU_SET(key_cpu(*keys), survey->throttled);
 		if (!survey_level(analyser, &sweep, survey))
 			return false;
 	}
@@ -441,10 +470,14 @@ double level_lateness(struct level_analyser *analyser, const struct plan *plan)
 void level_analyse(struct level_analyser *analyser, const struct plan *plan,
 		   struct analysis *analysis)
 {
-	struct survey survey = { .plan = plan, .top = INT16_MAX, .bounds = analysis->bounds };
+	struct survey survey = { .plan = plan,
+				 .top = INT16_MAX,
+				 .bounds = analysis->bounds,
+				 .throttled = &analysis->throttled_cpus };
 
+	CPU_ZERO(survey.throttled);
 	survey_run(analyser, &survey, -1);
 	analysis->feasible = survey.lateness == 0;
-	analysis->throttled = survey.throttled;
+	analysis->throttled = CPU_COUNT(survey.throttled) > 0;
 	analysis->lateness = survey.lateness;
 }

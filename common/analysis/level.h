@@ -1,7 +1,7 @@
 /*
- * The analysis of analysis.h, level by level, for callers that try many plans on one model. Only
+ * Deadlines under any offsets, level by level, for callers that try many plans on one model. Only
  * level_analyser_new() allocates. An analyser holds scratch space, so each thread needs its own;
- * no answer depends on the calls before it. Offsets never matter.
+ * no answer depends on the calls before it. Constraints are not looked at.
  *
  * Whether a CPU is throttled depends on which tasks it holds and not on their priorities. So a
  * task's bound depends on its own priority and policy, on the set of tasks above it (not on their
@@ -10,6 +10,7 @@
 #pragma once
 
 #include "common/analysis/analysis.h"
+#include "common/analysis/demand.h"
 
 struct level_analyser;
 
@@ -37,9 +38,22 @@ bool level_feasible(struct level_analyser *analyser, const struct plan *plan);
 bool level_feasible_from(struct level_analyser *analyser, const struct plan *plan, int cpu,
 			 int priority);
 
-/* The `lateness` of struct analysis. */
+/* What a task with a bound adds to the lateness: below 1. */
+static inline double level_task_lateness(duration bound, duration deadline)
+{
+	return bound > deadline ? (double)(bound - deadline) / (double)bound : 0;
+}
+
+/* The deadlines' share of the `lateness` of struct analysis. */
 double level_lateness(struct level_analyser *analyser, const struct plan *plan);
 
-/* All that analysis_run() gives, into an analysis with room for every task's bound. */
+/* Fills in all that needs no offsets, in an analysis with room for every task's bound. */
 void level_analyse(struct level_analyser *analyser, const struct plan *plan,
 		   struct analysis *analysis);
+
+/* What the analysis takes each task for, and after them each foreign thread; and throttling. */
+const struct source *level_threads(const struct level_analyser *analyser);
+struct source level_gap(const struct level_analyser *analyser);
+
+/* As blocker_bound(). */
+duration level_blocking(struct level_analyser *analyser, const struct plan *plan, size_t task);

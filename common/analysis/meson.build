@@ -1,1 +1,12 @@
-common_sources += files('analysis.c', 'demand.c', 'headroom.c', 'level.c', 'response.c')
+common_sources += files(
+  'analysis.c',
+  'blocking.c',
+  'demand.c',
+  'earliest.c',
+  'headroom.c',
+  'latest.c',
+  'level.c',
+  'margins.c',
+  'phasing.c',
+  'response.c',
+)

@@ -21,6 +21,7 @@ struct busy_period {
 	const struct source *task;
 	struct demand demand;
 	struct envelope envelope;
+	duration blocking;
 	duration quantum; /* 0 in full */
 	int64_t peers;    /* that take turns; 0 in full */
 	bool stable;      /* the backlog cannot grow without end */
@@ -53,6 +54,7 @@ static struct busy_period busy_begin(const struct contest *contest, bool by_turn
 		.demand.releases = contest->scratch + (by_turns ? all : 0),
 		.demand.steps = STEPS_MIN + contest->effort / (int64_t)(count + STEP_OVERHEAD),
 		.envelope = envelope_make(contest->rivals, count),
+		.blocking = contest->blocking,
 		.quantum = by_turns ? contest->quantum : 0,
 		.peers = by_turns ? (int64_t)contest->peers : 0,
 		.cycle = ALL_JOBS,
@@ -83,7 +85,7 @@ static duration busy_work(const struct busy_period *busy)
 	duration own = duration_multiply(busy->task->cost, busy->jobs + 1);
 
 	if (!busy->peers || own > DEMAND_HORIZON)
-		return own;
+		return duration_add(own, busy->blocking);
 
 	duration turns = ((own - 1) / busy->quantum + 1) * busy->quantum;
 
@@ -100,7 +102,8 @@ static duration busy_rest(const struct busy_period *busy)
 
 	duration own = duration_multiply(busy->task->cost, busy->jobs + 1);
 	duration turns = duration_multiply(duration_add(own, busy->quantum), busy->peers);
-	duration end = envelope_latest(&busy->envelope, duration_add(own, turns));
+	duration end = envelope_latest(&busy->envelope,
+				       duration_add(duration_add(own, turns), busy->blocking));
 
 	return end == DURATION_MAX ? end : end - busy_release(busy);
 }
@@ -193,6 +196,9 @@ static duration bound_by_both(struct busy_period *full, struct busy_period *turn
 
 duration response_bound(const struct contest *contest, duration limit)
 {
+	if (contest->blocking > DEMAND_HORIZON)
+		return DURATION_MAX;
+
 	struct busy_period full = busy_begin(contest, false);
 	duration bound;
 

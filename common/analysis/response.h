@@ -8,7 +8,8 @@ struct contest {
 	struct source task;
 	const struct source *rivals; /* first those above the task, then its peers */
 	size_t above, peers;
-	duration quantum; /* the most that a peer runs for each of the task's turns; 0: no limit */
+	duration blocking; /* by less urgent tasks, once in a busy period; only with no quantum */
+	duration quantum;  /* the most that a peer runs for each of the task's turns; 0: no limit */
 
 	/* Optional head starts: instants that are known not to be too late. */
 	duration above_idle; /* for when the rivals above first leave the CPU */

@@ -13,6 +13,12 @@ static const struct choice scheduler_choices[] = {
 	{ 0 },
 };
 
+static const struct choice locking_choices[] = {
+	{ "inheritance", LOCKING_INHERITANCE },
+	{ "ceiling", LOCKING_CEILING },
+	{ 0 },
+};
+
 static const struct choice criterion_choices[] = {
 	{ "jitter", CRITERION_JITTER },
 	{ "mean_response", CRITERION_MEAN_RESPONSE },
@@ -58,6 +64,7 @@ const struct key model_keys[] = {
 	{ .name = "priorities" },
 	{ SAME(KEY_TIME, model, rr_quantum) },
 	{ SAME(KEY_TIME, model, resolution) },
+	{ SAME(KEY_CHOICE, model, locking), .choices = locking_choices },
 	{ .name = "platform" },
 	{ .name = "tuning" },
 	{ .name = "access" },
@@ -123,6 +130,32 @@ const struct key term_keys[] = {
 	{ 0 },
 };
 
+const struct key constraint_keys[] = {
+	{ .name = "precedence", .example = "[\"a\", \"b\"]" },
+	{ .name = "start_jitter", .example = "\"a\"" },
+	{ .name = "completion_jitter", .example = "\"a\"" },
+	{ .name = "latency", .example = "[\"a\", \"b\"]" },
+	{ .name = "correlation", .example = "[\"a\", \"b\", \"c\"]" },
+	{ SAME(KEY_TIME, constraint, min), .may_be_empty = true },
+	{ SAME(KEY_TIME, constraint, max), .may_be_empty = true },
+	{ .name = "measured" },
+	{ 0 },
+};
+
+const struct key observation_keys[] = {
+	{ SAME(KEY_INTEGER, observation, jobs), .max = INT_MAX },
+	{ SAME(KEY_INTEGER, observation, violations), .max = INT_MAX },
+	{ SAME(KEY_TIME, observation, margin), .may_be_empty = true },
+	{ SAME(KEY_TIME, observation, excess), .may_be_empty = true },
+	{ 0 },
+};
+
+const struct key hold_keys[] = {
+	{ FIELD("name", KEY_STRING, hold, lock), .required = true, .example = "\"bus\"" },
+	{ FIELD("hold", KEY_TIME, hold, time), .required = true, .example = "\"50us\"" },
+	{ 0 },
+};
+
 const struct key task_keys[] = {
 	{ SAME(KEY_STRING, task, name), .required = true, .example = "\"servo\"" },
 	{ SAME(KEY_BOOLEAN, task, sporadic) },
@@ -137,6 +170,7 @@ const struct key task_keys[] = {
 	{ SAME(KEY_TIME, task, max_delay) },
 	{ SAME(KEY_TIME, task, runaway) },
 	{ .name = "fixed" },
+	{ .name = "locks" },
 	{ .name = "profile" },
 	{ .name = "load" },
 	{ .name = "plugin" },

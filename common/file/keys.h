@@ -33,14 +33,17 @@ struct key {
 	bool may_be_empty; /* a time of zero, or a string of no characters */
 };
 
-extern const struct key model_keys[];    /* struct model */
-extern const struct key platform_keys[]; /* struct platform */
-extern const struct key foreign_keys[];  /* struct foreign_thread */
-extern const struct key tuning_keys[];   /* struct tuning */
-extern const struct key access_keys[];   /* struct access */
-extern const struct key term_keys[];     /* struct term */
-extern const struct key task_keys[];     /* struct task */
-extern const struct key plan_keys[];     /* struct assignment, in a task's group, by enum part */
+extern const struct key model_keys[];       /* struct model */
+extern const struct key platform_keys[];    /* struct platform */
+extern const struct key foreign_keys[];     /* struct foreign_thread */
+extern const struct key tuning_keys[];      /* struct tuning */
+extern const struct key access_keys[];      /* struct access */
+extern const struct key term_keys[];        /* struct term */
+extern const struct key constraint_keys[];  /* struct constraint; begins with its kinds, in order */
+extern const struct key observation_keys[]; /* struct observation */
+extern const struct key hold_keys[];        /* struct hold */
+extern const struct key task_keys[];        /* struct task */
+extern const struct key plan_keys[];        /* struct assignment, in a task's group, by enum part */
 extern const struct key distribution_keys[]; /* struct distribution */
 extern const struct key load_keys[];         /* struct load, beside those of a distribution */
 extern const struct key plugin_keys[];       /* struct plugin */

@@ -1,7 +1,10 @@
 common_sources += files(
   'keys.c',
   'read.c',
+  'read_constraints.c',
   'read_distribution.c',
+  'read_names.c',
+  'read_objective.c',
   'read_tasks.c',
   'read_work.c',
   'reader.c',
@@ -9,4 +12,5 @@ common_sources += files(
   'syntax.c',
   'text.c',
   'write.c',
+  'writer.c',
 )

@@ -138,15 +138,6 @@ static int read_access(struct reader *reader, const config_setting_t *group, str
 	return reader_group(reader, group, access_keys, &model->access);
 }
 
-static int read_constraints(struct reader *reader, const config_setting_t *list,
-			    struct model *model __attribute__((unused)))
-{
-	if (!config_setting_is_list(list) || setting_count(list))
-		return reader_fail(reader, list,
-				   "this version of takt cannot check `constraints`; remove them");
-	return 0;
-}
-
 static int read_root(struct reader *reader, const config_setting_t *root, struct model *model,
 		     struct plan **plan)
 {
@@ -157,7 +148,7 @@ static int read_root(struct reader *reader, const config_setting_t *root, struct
 	} sections[] = {
 		{ "cpus", read_cpus },         { "priorities", read_band },
 		{ "platform", read_platform }, { "tuning", read_tuning },
-		{ "access", read_access },     { "constraints", read_constraints },
+		{ "access", read_access },
 	};
 	const config_setting_t *format = config_setting_get_member(root, "format");
 

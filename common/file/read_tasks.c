@@ -5,71 +5,6 @@
 #include "common/file/reader.h"
 #include "common/memory.h"
 
-/* The model's tasks by name, so that no look-up is linear. */
-struct directory {
-	const struct model *model;
-	size_t *order;
-};
-
-static int by_name(const void *a, const void *b, void *tasks)
-{
-	size_t i = *(const size_t *)a, k = *(const size_t *)b;
-	int order = strcmp(((struct task *)tasks)[i].name, ((struct task *)tasks)[k].name);
-
-	return order ? order : (i > k) - (i < k);
-}
-
-static int directory_fill(struct reader *reader, struct directory *directory)
-{
-	const struct model *model = directory->model;
-	size_t *order = directory->order;
-
-	for (size_t i = 0; i < model->task_count; i++)
-		order[i] = i;
-	qsort_r(order, model->task_count, sizeof(*order), by_name, model->tasks);
-	for (size_t i = 1; i < model->task_count; i++) {
-		const struct task *first = &model->tasks[order[i - 1]],
-				  *second = &model->tasks[order[i]];
-
-		if (!strcmp(first->name, second->name))
-			return text_error(
-				reader->error, reader->path, second->line,
-				"duplicate name \"%s\", first used on line %d; write a name of its own for each task",
-				second->name, first->line);
-	}
-	return 0;
-}
-
-static int read_reference(struct reader *reader, const config_setting_t *setting,
-			  const struct directory *directory, size_t *task)
-{
-	const struct model *model = directory->model;
-	struct guess guess = { 0 };
-
-	if (reader_string(reader, setting, false, &guess.word) < 0)
-		return -EINVAL;
-	for (size_t low = 0, high = model->task_count; low < high;) {
-		size_t middle = low + (high - low) / 2;
-		int order = strcmp(guess.word, model->tasks[directory->order[middle]].name);
-
-		*task = directory->order[middle];
-		if (!order)
-			return 0;
-		if (order < 0)
-			high = middle;
-		else
-			low = middle + 1;
-	}
-	for (size_t i = 0; i < model->task_count; i++)
-		guess_offer(&guess, model->tasks[i].name);
-	if (guess.best)
-		return reader_fail(reader, setting, "no task is named \"%s\"; did you mean \"%s\"?",
-				   guess.word, guess.best);
-	return reader_fail(reader, setting,
-			   "no task is named \"%s\"; write the name of one in `tasks`",
-			   text_excerpt(guess.word).text);
-}
-
 static int read_fixed(struct reader *reader, const config_setting_t *setting, struct task *task)
 {
 	for (size_t i = 0; i < setting_item_count(setting); i++) {
@@ -78,6 +13,34 @@ static int read_fixed(struct reader *reader, const config_setting_t *setting, st
 		if (reader_choice(reader, setting_item(setting, i), part_choices, &part) < 0)
 			return -EINVAL;
 		task->fixed |= (unsigned)part;
+	}
+	return 0;
+}
+
+static int read_holds(struct reader *reader, const config_setting_t *list, struct task *task)
+{
+	if (reader_list(reader, list, TASK_HOLDS_MAX) < 0)
+		return -EINVAL;
+	task->hold_count = setting_count(list);
+	task->holds = memory_new(task->hold_count, sizeof(*task->holds));
+	for (size_t i = 0; i < task->hold_count; i++) {
+		const config_setting_t *group = setting_item(list, i);
+		struct hold *hold = &task->holds[i];
+
+		if (reader_group(reader, group, hold_keys, hold) < 0)
+			return -EINVAL;
+		if (task->wcet && hold->time > task->wcet)
+			return reader_fail(
+				reader, group,
+				"task \"%s\" holds \"%s\" for %s, which is more than its wcet; write a `hold` of %s at most",
+				task->name, text_excerpt(hold->lock).text,
+				duration_exact(hold->time).text, duration_exact(task->wcet).text);
+		for (size_t k = 0; k < i; k++)
+			if (!strcmp(task->holds[k].lock, hold->lock))
+				return reader_fail(
+					reader, group,
+					"task \"%s\" names the lock \"%s\" twice; write it once, with the longest hold",
+					task->name, text_excerpt(hold->lock).text);
 	}
 	return 0;
 }
@@ -133,7 +96,7 @@ static int check_cpu(struct reader *reader, const config_setting_t *setting, con
 static int read_task(struct reader *reader, const config_setting_t *group, const cpu_set_t *cpus,
 		     struct task *task, struct assignment *assignment)
 {
-	const config_setting_t *fixed, *profile;
+	const config_setting_t *fixed, *profile, *locks;
 
 	task->line = setting_line(group);
 	if (reader_check_group(reader, group, task_keys, plan_keys) < 0 ||
@@ -148,7 +111,9 @@ static int read_task(struct reader *reader, const config_setting_t *group, const
 		task->bcet = 1;
 	fixed = config_setting_get_member(group, "fixed");
 	profile = config_setting_get_member(group, "profile");
-	if ((fixed && read_fixed(reader, fixed, task) < 0) ||
+	locks = config_setting_get_member(group, "locks");
+	if ((locks && read_holds(reader, locks, task) < 0) ||
+	    (fixed && read_fixed(reader, fixed, task) < 0) ||
 	    (profile && reader_distribution(reader, profile, NULL, &task->profile) < 0) ||
 	    reader_work(reader, group, &task->work) < 0 || check_task(reader, group, task) < 0)
 		return -EINVAL;
@@ -167,7 +132,7 @@ static int check_shared_programs(struct reader *reader, const config_setting_t *
 			continue;
 		with = config_setting_get_member(
 			config_setting_get_member(setting_item(list, i), "command"), "with");
-		if (read_reference(reader, with, directory, &host) < 0)
+		if (reader_reference(reader, with, directory, &host) < 0)
 			return -EINVAL;
 		if (!model->tasks[host].work.command.argv)
 			return reader_fail(
@@ -178,93 +143,12 @@ static int check_shared_programs(struct reader *reader, const config_setting_t *
 	return 0;
 }
 
-static int read_members(struct reader *reader, const config_setting_t *list,
-			const struct directory *directory, struct term *term)
-{
-	size_t count = list ? setting_item_count(list) : directory->model->task_count;
-	bool *listed;
-	int status = 0;
-
-	if (list && !count)
-		return reader_fail(reader, list,
-				   "`%s` is empty; write the name of one task at least",
-				   setting_key(list));
-	listed = memory_new(directory->model->task_count, sizeof(*listed));
-	term->tasks = memory_new(count, sizeof(*term->tasks));
-	term->task_count = count;
-	for (size_t i = 0; i < count && status == 0; i++) {
-		size_t task = i;
-
-		if (list)
-			status = read_reference(reader, setting_item(list, i), directory, &task);
-		if (list && status == 0 && listed[task])
-			status = reader_fail(
-				reader, setting_item(list, i),
-				"\"%s\" is in `%s` twice; remove one, and use `weight` to make a task count more",
-				directory->model->tasks[task].name, setting_key(list));
-		if (status == 0)
-			listed[term->tasks[i] = task] = true;
-	}
-	free(listed);
-	return status;
-}
-
-static int read_term(struct reader *reader, const config_setting_t *group,
-		     const struct directory *directory, struct term *term)
-{
-	const config_setting_t *tasks, *consumer, *inputs;
-
-	term->weight = 1;
-	if (reader_group(reader, group, term_keys, term) < 0)
-		return -EINVAL;
-	tasks = config_setting_get_member(group, "tasks");
-	consumer = config_setting_get_member(group, "task");
-	inputs = config_setting_get_member(group, "inputs");
-	if (!criterion_has_consumer(term->criterion)) {
-		if (consumer || inputs)
-			return reader_fail(reader, consumer ? consumer : inputs,
-					   "\"%s\" takes no `%s`; write tasks = [\"name\", ...];",
-					   criterion_name(term->criterion),
-					   consumer ? "task" : "inputs");
-		return read_members(reader, tasks, directory, term);
-	}
-	if (tasks || !consumer || !inputs)
-		return reader_fail(
-			reader, tasks ? tasks : group,
-			"\"%s\" takes one task and its inputs; write task = \"name\"; inputs = [\"name\", ...]; and no `tasks`",
-			criterion_name(term->criterion));
-	if (read_reference(reader, consumer, directory, &term->consumer) < 0)
-		return -EINVAL;
-	return read_members(reader, inputs, directory, term);
-}
-
-static int read_objective(struct reader *reader, const config_setting_t *list,
-			  const struct directory *directory, struct model *model)
-{
-	size_t members = 0;
-
-	if (reader_list(reader, list, MODEL_TASKS_MAX) < 0)
-		return -EINVAL;
-	model->term_count = setting_count(list);
-	model->terms = memory_new(model->term_count, sizeof(*model->terms));
-	for (size_t i = 0; i < model->term_count; i++) {
-		if (read_term(reader, setting_item(list, i), directory, &model->terms[i]) < 0)
-			return -EINVAL;
-		members += model->terms[i].task_count;
-		if (members > FILE_VALUES_MAX)
-			return reader_fail(
-				reader, setting_item(list, i),
-				"the terms of `objective` cover more than %d tasks in all; write fewer",
-				FILE_VALUES_MAX);
-	}
-	return 0;
-}
-
 int reader_tasks(struct reader *reader, const config_setting_t *root, struct model *model,
 		 struct plan **plan)
 {
 	const config_setting_t *list = config_setting_get_member(root, "tasks");
 	const config_setting_t *objective = config_setting_get_member(root, "objective");
+	const config_setting_t *constraints = config_setting_get_member(root, "constraints");
 	struct directory directory = { .model = model };
 	int status;
 
@@ -282,12 +166,13 @@ int reader_tasks(struct reader *reader, const config_setting_t *root, struct mod
 			      &(*plan)->tasks[i]) < 0)
 			return -EINVAL;
 
-	directory.order = memory_new(model->task_count, sizeof(*directory.order));
 	status = directory_fill(reader, &directory);
 	if (status == 0)
 		status = check_shared_programs(reader, list, &directory);
 	if (status == 0 && objective)
-		status = read_objective(reader, objective, &directory, model);
+		status = reader_objective(reader, objective, &directory, model);
+	if (status == 0 && constraints)
+		status = reader_constraints(reader, constraints, &directory, model);
 	free(directory.order);
 	return status;
 }

@@ -65,6 +65,28 @@ int reader_distribution(struct reader *reader, const config_setting_t *group,
 /* The load, plugin, command or adopt of a task's group. */
 int reader_work(struct reader *reader, const config_setting_t *task, struct work *work);
 
+/* The model's tasks by name, so that no look-up is linear. */
+struct directory {
+	const struct model *model;
+	size_t *order;
+};
+
+/* Refuses two tasks of one name. The caller frees `order`, after a failure too. */
+int directory_fill(struct reader *reader, struct directory *directory);
+
+/* The task that a string names. */
+int reader_reference(struct reader *reader, const config_setting_t *setting,
+		     const struct directory *directory, size_t *task);
+
+/* The tasks that a list names, each once; all tasks where it is NULL. */
+int reader_references(struct reader *reader, const config_setting_t *list,
+		      const struct directory *directory, size_t **tasks, size_t *task_count);
+
+int reader_objective(struct reader *reader, const config_setting_t *list,
+		     const struct directory *directory, struct model *model);
+int reader_constraints(struct reader *reader, const config_setting_t *list,
+		       const struct directory *directory, struct model *model);
+
 /* The tasks and all that names them, once the model has its CPUs. The caller frees the plan, after
  * a failure too. */
 int reader_tasks(struct reader *reader, const config_setting_t *root, struct model *model,

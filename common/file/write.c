@@ -1,213 +1,10 @@
-/*
- * Each top-level setting, task and term is first written as one line, in which a control character
- * marks every place where it may break and gives that place's depth in brackets. Strings have
- * theirs escaped. flush_line() then breaks where the next item of that depth would not fit.
- */
-#include <inttypes.h>
 #include <string.h>
 
 #include "common/cpulist.h"
 #include "common/file/file.h"
-#include "common/file/keys.h"
 #include "common/file/text.h"
+#include "common/file/writer.h"
 #include "common/memory.h"
-
-enum {
-	WIDTH = 100
-};
-
-struct writer {
-	FILE *file;
-	FILE *out; /* the line */
-	char *line;
-	size_t line_size;
-	int depth;
-	bool first;    /* nothing stands in the innermost bracket yet */
-	bool unbroken; /* the next item stays on the line of the last */
-};
-
-static bool is_break(char sign)
-{
-	return sign > 0 && sign < ' ';
-}
-
-static bool fits(const char *mark, int room)
-{
-	for (const char *at = mark + 1; *at && !(is_break(*at) && *at <= *mark); at++)
-		if (--room < 1)
-			return false;
-	return true;
-}
-
-static void start_line(struct writer *writer)
-{
-	writer->out = memory_check(open_memstream(&writer->line, &writer->line_size));
-	writer->first = true;
-}
-
-static void flush_line(struct writer *writer, int indent, const char *end)
-{
-	int column = fprintf(writer->file, "%*s", indent, "");
-
-	fputs(end, writer->out);
-	fclose(writer->out);
-	for (const char *at = writer->line; *at; at++, column++) {
-		if (!is_break(*at))
-			fputc(*at, writer->file);
-		else if (fits(at, WIDTH - column))
-			fputc(' ', writer->file);
-		else
-			column = fprintf(writer->file, "\n%*s", indent + 2 * *at, "") - 2;
-	}
-	fputc('\n', writer->file);
-	free(writer->line);
-}
-
-static void open_bracket(struct writer *writer, const char *bracket)
-{
-	fputs(bracket, writer->out);
-	writer->depth++;
-	writer->first = true;
-}
-
-static void close_bracket(struct writer *writer, const char *bracket)
-{
-	fputs(bracket, writer->out);
-	writer->depth--;
-	writer->first = false;
-}
-
-static void separate(struct writer *writer, const char *separator)
-{
-	if (!writer->first)
-		fprintf(writer->out, "%s%c", separator, writer->unbroken ? ' ' : writer->depth);
-	writer->first = false;
-}
-
-static void write_key(struct writer *writer, const char *key)
-{
-	separate(writer, ";");
-	fprintf(writer->out, "%s = ", key);
-}
-
-static void open_group(struct writer *writer)
-{
-	open_bracket(writer, "{ ");
-}
-
-static void close_group(struct writer *writer)
-{
-	close_bracket(writer, writer->first ? "}" : "; }");
-}
-
-static void write_string(struct writer *writer, const char *text)
-{
-	fputc('"', writer->out);
-	while (*text) {
-		size_t length = text_printable(text);
-
-		if (*text == '"' || *text == '\\')
-			fputc('\\', writer->out);
-		if (length)
-			fwrite(text, 1, length, writer->out);
-		else
-			fprintf(writer->out, "\\x%02x", (uint8_t)*text);
-		text += length ? length : 1;
-	}
-	fputc('"', writer->out);
-}
-
-static void write_time(struct writer *writer, duration time)
-{
-	write_string(writer, duration_exact(time).text);
-}
-
-/* The L is for other programs that read the file with libconfig. */
-static void write_integer(struct writer *writer, int64_t value)
-{
-	fprintf(writer->out, "%" PRId64 "%s", value, value == (int32_t)value ? "" : "L");
-}
-
-static void write_element(struct writer *writer, const char *text)
-{
-	separate(writer, ",");
-	write_string(writer, text);
-}
-
-static void write_words(struct writer *writer, char *const *words)
-{
-	open_bracket(writer, "[");
-	for (; *words; words++)
-		write_element(writer, *words);
-	close_bracket(writer, "]");
-}
-
-static bool same_field(const struct key *key, const void *fields, const void *defaults)
-{
-	const void *a = (const char *)fields + key->offset,
-		   *b = (const char *)defaults + key->offset;
-
-	switch (key->type) {
-	case KEY_BOOLEAN:
-		return *(const bool *)a == *(const bool *)b;
-	case KEY_INTEGER:
-	case KEY_CHOICE:
-		return *(const int *)a == *(const int *)b;
-	case KEY_REAL:
-		return *(const double *)a == *(const double *)b;
-	case KEY_TIME:
-		return *(const duration *)a == *(const duration *)b;
-	case KEY_STRING:
-		return !*(char *const *)a; /* none has a default */
-	default:
-		return true;
-	}
-}
-
-static void write_field(struct writer *writer, const struct key *key, const void *fields)
-{
-	const void *field = (const char *)fields + key->offset;
-	const struct choice *choice = key->choices;
-
-	write_key(writer, key->name);
-	switch (key->type) {
-	case KEY_BOOLEAN:
-		fputs(*(const bool *)field ? "true" : "false", writer->out);
-		break;
-	case KEY_INTEGER:
-		write_integer(writer, *(const int *)field);
-		break;
-	case KEY_REAL:
-		fputs(text_from_real(*(const double *)field).text, writer->out);
-		break;
-	case KEY_TIME:
-		write_time(writer, *(const duration *)field);
-		break;
-	case KEY_CHOICE:
-		while (choice[1].word && choice->value != *(const int *)field)
-			choice++;
-		write_string(writer, choice->word);
-		break;
-	default:
-		write_string(writer, *(char *const *)field ? *(char *const *)field : "");
-	}
-}
-
-static void write_fields(struct writer *writer, const struct key *keys, const void *fields,
-			 const void *defaults)
-{
-	for (const struct key *key = keys; key->name; key++)
-		if (key->type != KEY_OTHER && (key->required || !same_field(key, fields, defaults)))
-			write_field(writer, key, fields);
-}
-
-static bool has_fields(const struct key *keys, const void *fields, const void *defaults)
-{
-	for (const struct key *key = keys; key->name; key++)
-		if (!same_field(key, fields, defaults))
-			return true;
-	return false;
-}
 
 static void write_recorded(struct writer *writer, const struct distribution *distribution)
 {
@@ -360,6 +157,21 @@ static void write_assignment(struct writer *writer, const struct model *model,
 	writer->unbroken = false;
 }
 
+static void write_holds(struct writer *writer, const struct task *task)
+{
+	if (!task->hold_count)
+		return;
+	write_key(writer, "locks");
+	open_bracket(writer, "( ");
+	for (size_t i = 0; i < task->hold_count; i++) {
+		separate(writer, ",");
+		open_group(writer);
+		write_fields(writer, hold_keys, &task->holds[i], &(struct hold){ 0 });
+		close_group(writer);
+	}
+	close_bracket(writer, " )");
+}
+
 static void write_task(struct writer *writer, const struct model *model, const struct task *task,
 		       const struct assignment *assignment)
 {
@@ -375,6 +187,7 @@ static void write_task(struct writer *writer, const struct model *model, const s
 				write_element(writer, part->word);
 		close_bracket(writer, "]");
 	}
+	write_holds(writer, task);
 	write_work(writer, &task->work);
 	write_distribution(writer, "profile", &task->profile);
 	close_group(writer);
@@ -406,6 +219,15 @@ static void write_tasks(struct writer *writer, const struct model *model, const 
 	fputs(");\n", writer->file);
 }
 
+static void write_names(struct writer *writer, const struct model *model, const size_t *tasks,
+			size_t count)
+{
+	open_bracket(writer, "[");
+	for (size_t i = 0; i < count; i++)
+		write_element(writer, model->tasks[tasks[i]].name);
+	close_bracket(writer, "]");
+}
+
 static bool covers_all(const struct term *term, const struct model *model)
 {
 	for (size_t i = 0; i < term->task_count; i++)
@@ -426,10 +248,7 @@ static void write_term(struct writer *writer, const struct model *model, const s
 	}
 	if (has_consumer || !covers_all(term, model)) {
 		write_key(writer, has_consumer ? "inputs" : "tasks");
-		open_bracket(writer, "[");
-		for (size_t i = 0; i < term->task_count; i++)
-			write_element(writer, model->tasks[term->tasks[i]].name);
-		close_bracket(writer, "]");
+		write_names(writer, model, term->tasks, term->task_count);
 	}
 	close_group(writer);
 }
@@ -443,6 +262,36 @@ static void write_objective(struct writer *writer, const struct model *model)
 		start_line(writer);
 		write_term(writer, model, &model->terms[i]);
 		flush_line(writer, 2, i + 1 < model->term_count ? "," : "");
+	}
+	fputs(");\n", writer->file);
+}
+
+static void write_constraints(struct writer *writer, const struct model *model)
+{
+	if (!model->constraint_count)
+		return;
+	fputs("\nconstraints = (\n", writer->file);
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		const struct constraint *constraint = &model->constraints[i];
+
+		start_line(writer);
+		open_group(writer);
+		write_key(writer, constraint_kind_name(constraint->kind));
+		if (constraint->task_count == 1)
+			write_string(writer, model->tasks[*constraint->tasks].name);
+		else
+			write_names(writer, model, constraint->tasks, constraint->task_count);
+		write_fields(writer, constraint_keys, constraint,
+			     &(struct constraint){ .max = CONSTRAINT_NO_MAX });
+		if (constraint->measured.jobs) {
+			write_key(writer, "measured");
+			open_group(writer);
+			write_fields(writer, observation_keys, &constraint->measured,
+				     &(struct observation){ 0 });
+			close_group(writer);
+		}
+		close_group(writer);
+		flush_line(writer, 2, i + 1 < model->constraint_count ? "," : "");
 	}
 	fputs(");\n", writer->file);
 }
@@ -555,6 +404,7 @@ char *file_format(const struct model *model, const struct plan *plan,
 		fputc('\n', writer.file);
 	write_tasks(&writer, model, plan, comments ? comments->tasks : NULL);
 	write_objective(&writer, model);
+	write_constraints(&writer, model);
 	fclose(writer.file);
 	return memory_check(text);
 }

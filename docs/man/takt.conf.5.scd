@@ -79,12 +79,11 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 *tasks* = ( { ... }, ... )
 	One group for each task, and one at least. See *TASKS*.
 
-*objective*, *tuning*, *platform*, *access*
-	See their sections.
+*locking* = "inheritance" | "ceiling"
+	The protocol of the tasks' *locks*. Default: "inheritance".
 
-*constraints* = ( )
-	Reserved. This version cannot check constraints, and refuses a list that is
-	not empty.
+*objective*, *constraints*, *tuning*, *platform*, *access*
+	See their sections.
 
 # TASKS
 
@@ -126,6 +125,11 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 	A measured execution time with its margin, as *taktctl snapshot* writes it.
 	It defaults to the longest time of *profile*. The analysis takes the larger
 	of this and *wcet*.
+
+*locks* = ( { *name* = "_LOCK_"; *hold* = _TIME_; }, ... )
+	The locks that a job may take, up to 16, each with the longest execution time
+	for which it keeps it at a stretch. That time is part of *wcet*. Locks must
+	not nest, and all users of one must be on one CPU.
 
 ## The plan
 
@@ -266,6 +270,35 @@ objective = (
 
 *weight* = _NUMBER_
 	Zero or more. Default: 1.
+
+# CONSTRAINTS
+
+*constraints* is a list of groups. Each names its tasks with one of the keys
+below, and limits a time for every job with *min* and *max*. The tasks must have
+a period, and not be sporadic. Between tasks of one period, job _n_ goes with job
+_n_, counted from each task's offset.
+
+*precedence* = [ "_A_", "_B_" ]
+	B starts after A has ended. *min* and *max* limit the gap, and are optional.
+	The periods must be equal, and precedences cannot form a cycle.
+
+*start_jitter* = "_A_", *completion_jitter* = "_A_"
+	The time from one start, or end, to the next. It needs *min*, *max* or both,
+	with the period between them.
+
+*latency* = [ "_A_", "_B_" ]
+	From the start of A to the end of a job of B that starts after it has ended;
+	*max* is required. With equal periods this implies a precedence. Otherwise
+	each job of the slower task needs some partner among those of the faster.
+
+*correlation* = [ "_A_", "_B_", ... ]
+	From the first of their starts to the last; *max* is required. The periods
+	must be equal.
+
+*measured* = { ... }
+	Written by *taktctl snapshot* for *takt report*: the *jobs* measured, the
+	*violations* among them, and the least *margin* to the limits or the greatest
+	*excess* over them.
 
 # TUNING
 

@@ -1,4 +1,5 @@
 tuner_sources += files(
+  'constraints.c',
   'convergence.c',
   'html.c',
   'plot.c',

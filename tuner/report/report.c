@@ -124,9 +124,9 @@ static void put_origins(FILE *out, const struct report *report)
 		"uniform from bcet to wcet.</dd>\n"
 		"<dt>Measured</dt><dd>Recorded by the daemon and written into a snapshot. A "
 		"measurement is evidence, not proof.</dd>\n"
-		"<dt>Analysed</dt><dd>The worst case, whatever the offsets, provided that no job runs "
+		"<dt>Analysed</dt><dd>The worst case, provided that no job runs "
 		"longer than its cost: the larger of the declared wcet and the measured budget. It "
-		"does not cover blocking on locks or stalls of the platform.</dd>\n"
+		"does not cover locks that the file does not name, or stalls of the platform.</dd>\n"
 		"<dt>Simulated</dt><dd>Drawn from the execution times, with the same draws for each "
 		"plan. Response times count from the nominal release.</dd>\n"
 		"<dt>Search</dt><dd>%s with seed %" PRIu64 ", by takt " TAKT_VERSION
@@ -151,6 +151,7 @@ char *report_page(const struct report *report)
 		section_summary(out, report);
 		section_convergence(out, report);
 		fputs("</div>\n", out);
+		section_constraints(out, report);
 		section_tasks(out, report);
 		section_timelines(out, report);
 		put_origins(out, report);

@@ -10,6 +10,7 @@ void section_verdict(FILE *out, const struct report *report);
 void section_summary(FILE *out, const struct report *report);
 
 void section_convergence(FILE *out, const struct report *report);
+void section_constraints(FILE *out, const struct report *report);
 void section_tasks(FILE *out, const struct report *report);
 void section_timelines(FILE *out, const struct report *report);
 

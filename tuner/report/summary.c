@@ -35,14 +35,18 @@ static void put_gain(FILE *out, const struct report *report)
 void section_verdict(FILE *out, const struct report *report)
 {
 	size_t count = report->model->task_count;
-	size_t before = count_late(report, &report->plans[REPORT_BEFORE]);
-	size_t after = count_late(report, report_last(report));
+	size_t late = count_late(report, &report->plans[REPORT_BEFORE]);
+	bool before = !report->plans[REPORT_BEFORE].analysis->feasible;
+	bool after = !report_last(report)->analysis->feasible;
 
-	if (before)
+	if (late)
 		fprintf(out,
 			"<p class=\"verdict bad\"><b>Infeasible.</b> <span>Under the file's plan, "
 			"%zu of %zu task%s may miss a deadline.",
-			before, count, count == 1 ? "" : "s");
+			late, count, count == 1 ? "" : "s");
+	else if (before)
+		fputs("<p class=\"verdict bad\"><b>Infeasible.</b> <span>Under the file's plan, a constraint may fail.",
+		      out);
 	else
 		fputs("<p class=\"verdict good\"><b>Feasible.</b> <span>Under the file's plan, every "
 		      "bound is within its deadline.",

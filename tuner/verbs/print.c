@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/proof.h"
 #include "common/table.h"
 #include "tuner/verbs/answer.h"
 
@@ -121,6 +122,7 @@ static void print_verdict(const json_t *answer)
 {
 	const json_t *tasks = json_object_get(answer, "tasks");
 	double scale = number(answer, "headroom_scale");
+	size_t constraints = json_array_size(json_object_get(answer, "constraints"));
 	size_t late_count = 0, measured = 0;
 
 	for (size_t i = 0; i < json_array_size(tasks); i++) {
@@ -130,8 +132,12 @@ static void print_verdict(const json_t *answer)
 		late_count += late(task);
 		measured += source && !strcmp(source, "measured");
 	}
-	if (!late_count) {
-		fputs("Feasible: every bound is within its deadline", stdout);
+	if (!late_count && proof_count_unproven(answer)) {
+		printf("Not feasible: %zu of %zu constraints can fail.\n",
+		       proof_count_unproven(answer), constraints);
+	} else if (!late_count) {
+		printf("Feasible: every bound is within its deadline%s",
+		       constraints ? " and every constraint is kept" : "");
 		if (scale > 0)
 			printf(", even if all execution times grow by %.1f%%",
 			       floor(1000 * (scale - 1) + 1e-6) / 10);
@@ -146,6 +152,7 @@ static void print_verdict(const json_t *answer)
 			printf("It would be if all execution times shrank by %.1f%%.\n",
 			       ceil(1000 * (1 - scale) - 1e-6) / 10);
 	}
+	proof_print_remarks(answer, stdout);
 	if (json_is_true(json_object_get(answer, "throttled")))
 		puts("The bounds include the time that the kernel's real-time throttling takes.");
 	if (measured)
@@ -157,6 +164,7 @@ void answer_print(const json_t *answer)
 {
 	print_tasks(answer);
 	putchar('\n');
+	proof_print_constraints(answer, stdout);
 	print_objective(answer);
 	print_verdict(answer);
 }

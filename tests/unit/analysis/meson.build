@@ -1,3 +1,5 @@
-foreach name : ['bounds', 'headroom', 'properties']
-  unit_tests += {'analysis-' + name: [files(name + '.c', 'sets.c'), common]}
+examples = declare_dependency(
+  compile_args: '-DEXAMPLES="@0@"'.format(meson.project_source_root() / 'examples'))
+foreach name : ['bounds', 'constraints', 'headroom', 'properties', 'windows']
+  unit_tests += {'analysis-' + name: [files(name + '.c', 'sets.c', 'ticks.c'), [common, examples]]}
 endforeach

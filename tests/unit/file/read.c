@@ -64,6 +64,8 @@ TEST(the_keys_of_a_task_are_read)
 		.profile = { DISTRIBUTION_RECORDED, 110000, 150000, 0, points, 2 },
 		.budget = 210000,
 		.fixed = PART_CPU | PART_PRIORITY,
+		.holds = (struct hold[]){ { "bus", 30000 }, { "log", 5000 } },
+		.hold_count = 2,
 		.overrun = OVERRUN_CATCH_UP,
 		.max_delay = 70000,
 		.runaway = 2000000000,
@@ -72,7 +74,7 @@ TEST(the_keys_of_a_task_are_read)
 	};
 
 	assert_true(same_task(&system.model->tasks[0], &servo));
-	assert_int_equal(system.model->tasks[0].line, 19);
+	assert_int_equal(system.model->tasks[0].line, 20);
 	assert_int_equal(system.model->tasks[0].given,
 			 PART_PRIORITY | PART_POLICY | PART_OFFSET | PART_CPU);
 	assert_int_equal(assignment_difference(&system.plan->tasks[0],

@@ -10,6 +10,23 @@ static inline bool same_text(const char *a, const char *b)
 	return a && b ? !strcmp(a, b) : a == b;
 }
 
+static inline bool same_holds(const struct task *a, const struct task *b)
+{
+	bool same = a->hold_count == b->hold_count;
+
+	for (size_t i = 0; same && i < a->hold_count; i++)
+		same = same_text(a->holds[i].lock, b->holds[i].lock) &&
+		       a->holds[i].time == b->holds[i].time;
+	return same;
+}
+
+static inline bool same_constraint(const struct constraint *a, const struct constraint *b)
+{
+	return !memcmp(&a->measured, &b->measured, sizeof(a->measured)) && a->kind == b->kind &&
+	       a->min == b->min && a->max == b->max && a->task_count == b->task_count &&
+	       !memcmp(a->tasks, b->tasks, a->task_count * sizeof(*a->tasks));
+}
+
 static inline bool same_task(const struct task *a, const struct task *b)
 {
 	return same_text(a->name, b->name) && a->period == b->period &&
@@ -18,7 +35,7 @@ static inline bool same_task(const struct task *a, const struct task *b)
 	       a->wcet == b->wcet && distribution_equal(&a->profile, &b->profile) &&
 	       a->budget == b->budget && a->fixed == b->fixed && a->overrun == b->overrun &&
 	       a->max_delay == b->max_delay && a->runaway == b->runaway &&
-	       work_equal(&a->work, &b->work);
+	       work_equal(&a->work, &b->work) && same_holds(a, b);
 }
 
 static inline bool same_term(const struct term *a, const struct term *b)
@@ -62,11 +79,14 @@ static inline bool same_model(const struct model *a, const struct model *b)
 		    same_tuning(&a->tuning, &b->tuning) &&
 		    same_text(a->access.read_group, b->access.read_group) &&
 		    same_text(a->access.change_group, b->access.change_group) &&
-		    a->task_count == b->task_count && a->term_count == b->term_count;
+		    a->task_count == b->task_count && a->term_count == b->term_count &&
+		    a->locking == b->locking && a->constraint_count == b->constraint_count;
 
 	for (size_t i = 0; same && i < a->task_count; i++)
 		same = same_task(&a->tasks[i], &b->tasks[i]);
 	for (size_t i = 0; same && i < a->term_count; i++)
 		same = same_term(&a->terms[i], &b->terms[i]);
+	for (size_t i = 0; same && i < a->constraint_count; i++)
+		same = same_constraint(&a->constraints[i], &b->constraints[i]);
 	return same;
 }

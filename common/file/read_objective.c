@@ -1,0 +1,54 @@
+#include "common/file/file.h"
+#include "common/file/reader.h"
+#include "common/memory.h"
+
+static int read_term(struct reader *reader, const config_setting_t *group,
+		     const struct directory *directory, struct term *term)
+{
+	const config_setting_t *tasks, *consumer, *inputs;
+
+	term->weight = 1;
+	if (reader_group(reader, group, term_keys, term) < 0)
+		return -EINVAL;
+	tasks = config_setting_get_member(group, "tasks");
+	consumer = config_setting_get_member(group, "task");
+	inputs = config_setting_get_member(group, "inputs");
+	if (!criterion_has_consumer(term->criterion)) {
+		if (consumer || inputs)
+			return reader_fail(reader, consumer ? consumer : inputs,
+					   "\"%s\" takes no `%s`; write tasks = [\"name\", ...];",
+					   criterion_name(term->criterion),
+					   consumer ? "task" : "inputs");
+		return reader_references(reader, tasks, directory, &term->tasks, &term->task_count);
+	}
+	if (tasks || !consumer || !inputs)
+		return reader_fail(
+			reader, tasks ? tasks : group,
+			"\"%s\" takes one task and its inputs; write task = \"name\"; inputs = [\"name\", ...]; and no `tasks`",
+			criterion_name(term->criterion));
+	if (reader_reference(reader, consumer, directory, &term->consumer) < 0)
+		return -EINVAL;
+	return reader_references(reader, inputs, directory, &term->tasks, &term->task_count);
+}
+
+int reader_objective(struct reader *reader, const config_setting_t *list,
+		     const struct directory *directory, struct model *model)
+{
+	size_t members = 0;
+
+	if (reader_list(reader, list, MODEL_TASKS_MAX) < 0)
+		return -EINVAL;
+	model->term_count = setting_count(list);
+	model->terms = memory_new(model->term_count, sizeof(*model->terms));
+	for (size_t i = 0; i < model->term_count; i++) {
+		if (read_term(reader, setting_item(list, i), directory, &model->terms[i]) < 0)
+			return -EINVAL;
+		members += model->terms[i].task_count;
+		if (members > FILE_VALUES_MAX)
+			return reader_fail(
+				reader, setting_item(list, i),
+				"the terms of `objective` cover more than %d tasks in all; write fewer",
+				FILE_VALUES_MAX);
+	}
+	return 0;
+}

@@ -1,0 +1,119 @@
+#include "common/proof.h"
+
+#include <stdbool.h>
+
+#include "common/duration.h"
+#include "common/table.h"
+
+static bool proven(const json_t *constraint)
+{
+	return json_is_true(json_object_get(constraint, "proven"));
+}
+
+static void add_range(struct table *table, const json_t *object, const char *low_key,
+		      const char *high_key)
+{
+	const json_t *low = json_object_get(object, low_key),
+		     *high = json_object_get(object, high_key);
+	struct duration_text from = duration_brief(json_integer_value(low)),
+			     to = duration_brief(json_integer_value(high));
+
+	if (json_is_integer(low) && json_is_integer(high))
+		table_cell(table, "%s to %s", from.text, to.text);
+	else if (json_is_integer(low))
+		table_cell(table, "from %s", from.text);
+	else if (json_is_integer(high))
+		table_cell(table, "up to %s", to.text);
+	else
+		table_cell(table, "-");
+}
+
+void proof_print_constraints(const json_t *result, FILE *out)
+{
+	const json_t *constraints = json_object_get(result, "constraints");
+	bool live = json_object_get(json_array_get(constraints, 0), "measured");
+
+	if (!json_array_size(constraints))
+		return;
+
+	struct table *table = table_new(
+		live ? "CONSTRAINT\tLIMITS\tBOUNDS\tMARGIN\tMEASURED\tMARGIN\tJOBS\tBROKEN\t<"
+		     : "CONSTRAINT\tLIMITS\tBOUNDS\tMARGIN\t<");
+
+	for (size_t i = 0; i < json_array_size(constraints); i++) {
+		const json_t *constraint = json_array_get(constraints, i);
+		const json_t *measured = json_object_get(constraint, "measured");
+
+		table_value(table, json_object_get(constraint, "name"));
+		add_range(table, constraint, "min_ns", "max_ns");
+		add_range(table, constraint, "least_ns", "most_ns");
+		table_time(table, json_object_get(constraint, "margin_ns"));
+		if (live) {
+			add_range(table, measured, "least_ns", "most_ns");
+			table_time(table, json_object_get(measured, "margin_ns"));
+			table_value(table, json_object_get(measured, "jobs"));
+			table_value(table, json_object_get(measured, "violations"));
+		}
+		table_cell(table, "%s", proven(constraint) ? "" : "UNPROVEN");
+	}
+	table_finish(table, out);
+	fputc('\n', out);
+}
+
+size_t proof_count_unproven(const json_t *result)
+{
+	const json_t *constraints = json_object_get(result, "constraints");
+	size_t count = 0;
+
+	for (size_t i = 0; i < json_array_size(constraints); i++)
+		count += !proven(json_array_get(constraints, i));
+	return count;
+}
+
+static void print_excuses(const json_t *constraint, FILE *out)
+{
+	const json_t *measured = json_object_get(constraint, "measured");
+	json_int_t stalls = json_integer_value(json_object_get(measured, "stall_violations"));
+	json_int_t changes = json_integer_value(json_object_get(measured, "change_violations"));
+
+	if (stalls || changes)
+		fprintf(out, "%s: broken %lld times after a stall, and %lld in a change of plan.\n",
+			json_string_value(json_object_get(constraint, "name")), stalls, changes);
+}
+
+void proof_print_remarks(const json_t *result, FILE *out)
+{
+	const json_t *constraints = json_object_get(result, "constraints");
+	const json_t *terms = json_object_get(result, "terms");
+	json_int_t unphased = json_integer_value(json_object_get(result, "unphased_tasks"));
+
+	for (size_t i = 0; i < json_array_size(constraints); i++) {
+		const json_t *constraint = json_array_get(constraints, i);
+		const json_t *margin = json_object_get(constraint, "margin_ns");
+		const char *name = json_string_value(json_object_get(constraint, "name"));
+
+		if (!proven(constraint) && json_is_integer(margin))
+			fprintf(out, "%s: may fail by %s.\n", name,
+				duration_brief(-json_integer_value(margin)).text);
+		else if (!proven(constraint))
+			fprintf(out, "%s: one of its tasks has no bound, or no fixed phase.\n",
+				name);
+	}
+	for (size_t i = 0; i < json_array_size(constraints); i++)
+		print_excuses(json_array_get(constraints, i), out);
+	for (size_t i = 0; i < json_array_size(terms); i++) {
+		const json_t *term = json_array_get(terms, i),
+			     *value = json_object_get(term, "value_ns");
+
+		if (json_is_integer(value))
+			fprintf(out, "%s: measures %s.\n",
+				json_string_value(json_object_get(term, "name")),
+				duration_brief(json_integer_value(value)).text);
+	}
+	if (json_is_true(json_object_get(result, "by_offsets")))
+		fputs("Some deadlines are proven only for these offsets.\n", out);
+	if (unphased)
+		fprintf(out,
+			"The hyperperiod is too long to follow, so %lld of the tasks count as if released at any time.\n",
+			unphased);
+}

@@ -1,0 +1,153 @@
+#include "tests/unit/analysis/ticks.h"
+
+#include <string.h>
+
+struct thread {
+	const struct task *task;
+	const struct assignment *place;
+	duration release, ready, length, done;
+	const char *lock;      /* that this job takes, or NULL */
+	duration enter, leave; /* its critical section, in executed time */
+	bool started, holding, waiting;
+};
+
+struct machine {
+	struct set set;
+	struct random *random;
+	struct thread threads[TICKS_TASKS];
+};
+
+/* The extremes are where an analysis goes wrong. */
+static duration draw(struct random *random, duration low, duration high)
+{
+	duration way = between(random, 0, 3);
+
+	return way ? (way > 1 ? high : low) : between(random, low, high);
+}
+
+static void next_job(struct machine *machine, struct thread *thread, duration release)
+{
+	const struct task *task = thread->task;
+	struct random *random = machine->random;
+
+	*thread = (struct thread){ .task = task, .place = thread->place, .release = release };
+	if (task->sporadic && !between(random, 0, 2))
+		thread->release += between(random, 0, 2 * task->period);
+	thread->ready = thread->release + draw(random, 0, task->release_jitter);
+	thread->length = draw(random, task->bcet, task->wcet);
+	if (!task->hold_count)
+		return;
+
+	const struct hold *hold = &task->holds[between(random, 0, (duration)task->hold_count - 1)];
+	duration inside = draw(random, 1, duration_min(hold->time, thread->length));
+
+	thread->lock = hold->lock;
+	thread->enter = draw(random, 0, thread->length - inside);
+	thread->leave = thread->enter + inside;
+}
+
+/* A holder goes before the tasks of the priority that it has been lent. */
+static int urgency(const struct machine *machine, const struct thread *thread)
+{
+	int most = 2 * thread->place->priority;
+
+	for (size_t i = 0; thread->holding && i < machine->set.model->task_count; i++) {
+		const struct thread *other = &machine->threads[i];
+		bool lends = machine->set.model->locking == LOCKING_CEILING
+				     ? task_hold(other->task, thread->lock) != NULL
+				     : other->waiting && !strcmp(other->lock, thread->lock);
+
+		if (lends && 2 * other->place->priority + 1 > most)
+			most = 2 * other->place->priority + 1;
+	}
+	return most;
+}
+
+static struct thread *most_urgent(struct machine *machine, int cpu, duration now)
+{
+	struct thread *best = NULL;
+
+	for (size_t i = 0; i < machine->set.model->task_count; i++) {
+		struct thread *thread = &machine->threads[i];
+
+		if (thread->place->cpu != cpu || thread->ready > now || thread->waiting)
+			continue;
+
+		int lead = best ? urgency(machine, thread) - urgency(machine, best) : 1;
+
+		if (lead > 0 || (!lead && thread->ready < best->ready))
+			best = thread;
+	}
+	return best;
+}
+
+static bool taken(const struct machine *machine, const char *lock)
+{
+	for (size_t i = 0; i < machine->set.model->task_count; i++)
+		if (machine->threads[i].holding && !strcmp(machine->threads[i].lock, lock))
+			return true;
+	return false;
+}
+
+/* Straight to the most urgent waiter, as a futex does. */
+static void hand_over(struct machine *machine, struct thread *holder)
+{
+	struct thread *heir = NULL;
+
+	holder->holding = false;
+	for (size_t i = 0; i < machine->set.model->task_count; i++) {
+		struct thread *other = &machine->threads[i];
+
+		if (other->waiting && !strcmp(other->lock, holder->lock) &&
+		    (!heir || other->place->priority > heir->place->priority))
+			heir = other;
+	}
+	if (heir) {
+		heir->waiting = false;
+		heir->holding = true;
+	}
+}
+
+static void tick(struct machine *machine, int cpu, duration now, struct ticked *ticked)
+{
+	for (struct thread *thread; (thread = most_urgent(machine, cpu, now));) {
+		size_t task = (size_t)(thread - machine->threads);
+		struct ticked_job *job = &ticked->jobs[task][ticked->counts[task]];
+
+		if (!thread->started)
+			*job = (struct ticked_job){ thread->release, now, 0 };
+		thread->started = true;
+		if (thread->lock && thread->done == thread->enter && !thread->holding) {
+			thread->waiting = taken(machine, thread->lock);
+			if (thread->waiting)
+				continue;
+			thread->holding = true;
+		}
+		if (++thread->done == thread->leave)
+			hand_over(machine, thread);
+		if (thread->done == thread->length) {
+			job->end = now + 1;
+			ticked->counts[task]++;
+			next_job(machine, thread, thread->release + thread->task->period);
+		}
+		return;
+	}
+}
+
+void ticks_run(struct set set, struct random *random, struct ticked *ticked)
+{
+	struct machine machine = { .set = set, .random = random };
+
+	memset(ticked->counts, 0, sizeof(ticked->counts));
+	for (size_t i = 0; i < set.model->task_count; i++) {
+		const struct task *task = &set.model->tasks[i];
+
+		machine.threads[i] = (struct thread){ .task = task, .place = &set.plan->tasks[i] };
+		next_job(&machine, &machine.threads[i],
+			 task->drifting ? between(random, 0, task->period)
+					: set.plan->tasks[i].offset);
+	}
+	for (duration now = 0; now < TICKS_LENGTH; now++)
+		for (int cpu = 0; cpu < 2; cpu++)
+			tick(&machine, cpu, now, ticked);
+}
