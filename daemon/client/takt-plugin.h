@@ -16,7 +16,15 @@ extern "C" {
 
 #define TAKT_PLUGIN_ABI 1
 
-/* Valid during takt_plugin_init() only; the strings that it gives last until the finish. */
+/* A mutex that is shared with every task that names it. For takt_plugin_step() only, which gives
+ * it back at its end at the latest. Both calls return 0 or an errno. */
+struct takt_lock {
+	int (*take)(struct takt_lock *lock); /* EDEADLK while the task holds any lock */
+	int (*give)(struct takt_lock *lock); /* EPERM unless it holds this one */
+};
+
+/* Valid during takt_plugin_init() only; the strings and locks that it gives last until the finish.
+ */
 struct takt_host {
 	size_t size; /* of this structure */
 	const char *task;
@@ -32,6 +40,9 @@ struct takt_host {
 
 	/* Tells the user why takt_plugin_init() is about to fail. Returns -1. */
 	int (*refuse)(struct takt_host *host, const char *reason);
+
+	/* One of the task's `locks`. Any other name gives NULL, and fails the start. */
+	struct takt_lock *(*lock)(struct takt_host *host, const char *name);
 };
 
 struct takt_job {

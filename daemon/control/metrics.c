@@ -13,7 +13,8 @@ struct metric {
 };
 
 static const struct metric system_metrics[] = {
-	{ "feasible", "feasible", NULL, "Whether the analysis proves every deadline." },
+	{ "feasible", "feasible", NULL,
+	  "Whether the analysis proves every deadline and constraint." },
 	{ "objective_seconds", "objective", NULL,
 	  "The objective as measured under the running plan." },
 	{ "plans_total", "plan", NULL, "Plans applied." },
@@ -56,6 +57,25 @@ static const struct metric task_statistics[] = {
 	  "From the nominal release to the start of a job." },
 };
 
+static const struct metric constraint_metrics[] = {
+	{ "constraint_proven", "proven", NULL, "Whether the analysis proves the constraint." },
+	{ "constraint_bound_margin_seconds", "margin_ns", NULL,
+	  "How far within its limits the analysis bounds it." },
+	{ "constraint_margin_seconds", "measured", "margin_ns",
+	  "How far within its limits the worst job stayed." },
+	{ "constraint_jobs_total", "measured", "jobs", "Jobs on which it was measured." },
+	{ "constraint_violations_total", "measured", "violations", "Those that broke it." },
+	{ "constraint_stall_violations_total", "measured", "stall_violations",
+	  "Those of the violations that followed a stall of the platform." },
+	{ "constraint_change_violations_total", "measured", "change_violations",
+	  "Those of the violations that fell in a change of plan." },
+};
+
+static const struct metric term_metrics[] = {
+	{ "term_seconds", "value_ns", NULL,
+	  "The freshness or consistency of a task's inputs, as measured." },
+};
+
 static void print_heading(FILE *out, const struct metric *metric)
 {
 	fprintf(out, "# HELP takt_%s %s\n# TYPE takt_%s %s\n", metric->name, metric->help,
@@ -83,8 +103,14 @@ static void print_sample(FILE *out, const struct metric *metric, const json_t *t
 	if (!json_is_number(value) && !json_is_boolean(value))
 		return;
 	fprintf(out, "takt_%s", metric->name);
-	if (task)
-		print_label(out, '{', "task", text_of(task, "name"));
+	if (task) {
+		char label[16];
+
+		/* The name of a metric begins with what it is of. */
+		snprintf(label, sizeof(label), "%.*s", (int)strcspn(metric->name, "_"),
+			 metric->name);
+		print_label(out, '{', label, text_of(task, "name"));
+	}
 	if (statistic)
 		print_label(out, ',', "statistic", statistic);
 
@@ -114,6 +140,23 @@ static void print_states(FILE *out, const json_t *status, const json_t *tasks)
 			     json_boolean(!strcmp(text_of(task, "state"), "running")));
 }
 
+static void print_entries(FILE *out, const struct metric *metrics, size_t count,
+			  const json_t *entries)
+{
+	for (const struct metric *metric = metrics;
+	     json_array_size(entries) && metric < metrics + count; metric++) {
+		print_heading(out, metric);
+		for (size_t i = 0; i < json_array_size(entries); i++) {
+			const json_t *entry = json_array_get(entries, i),
+				     *value = json_object_get(entry, metric->key);
+
+			print_sample(out, metric, entry, NULL,
+				     metric->inner_key ? json_object_get(value, metric->inner_key)
+						       : value);
+		}
+	}
+}
+
 char *metrics_format(const json_t *status)
 {
 	const json_t *tasks = json_object_get(status, "tasks");
@@ -131,12 +174,10 @@ char *metrics_format(const json_t *status)
 		print_sample(out, metric, NULL, NULL,
 			     metric->inner_key ? json_object_get(value, metric->inner_key) : value);
 	}
-	for (const struct metric *metric = task_metrics;
-	     metric < task_metrics + LENGTH(task_metrics); metric++) {
-		print_heading(out, metric);
-		json_array_foreach(tasks, i, task)
-			print_sample(out, metric, task, NULL, json_object_get(task, metric->key));
-	}
+	print_entries(out, task_metrics, LENGTH(task_metrics), tasks);
+	print_entries(out, constraint_metrics, LENGTH(constraint_metrics),
+		      json_object_get(status, "constraints"));
+	print_entries(out, term_metrics, LENGTH(term_metrics), json_object_get(status, "terms"));
 	for (const struct metric *metric = task_statistics;
 	     metric < task_statistics + LENGTH(task_statistics); metric++) {
 		print_heading(out, metric);

@@ -5,6 +5,7 @@
 #include "common/file/file.h"
 #include "common/memory.h"
 #include "common/result.h"
+#include "daemon/control/requirements.h"
 #include "daemon/tasks/objective.h"
 #include "daemon/tasks/programs.h"
 
@@ -157,6 +158,7 @@ json_t *status_json(const struct system *system, const char *state)
 	set_number(status, "measured_ns", duration_max(clock_now() - system->measured_since, 0));
 	json_object_set_new(status, "platform", describe_platform(system, &view));
 	json_object_set_new(status, "tasks", describe_tasks(system, &view));
+	requirements_describe(status, system, &view);
 	view_clear(&view);
 	return status;
 }
@@ -172,6 +174,9 @@ char *status_snapshot(const struct system *system)
 			? "\nTasks whose times are not yet known are left out."
 			: "");
 	struct file_comments comments = { .heading = heading };
+
+	requirements_record(system, &view);
+
 	char *text = view.model->task_count ? file_format(view.model, view.plan, &comments)
 					    : file_format(system->model, system->plan, &comments);
 

@@ -5,6 +5,7 @@
 
 #include "common/duration.h"
 #include "common/memory.h"
+#include "common/proof.h"
 #include "common/table.h"
 
 #define LINE_WIDTH 79
@@ -213,10 +214,10 @@ static void show_headline(FILE *out, const json_t *status)
 	const json_t *tasks = json_object_get(status, "tasks");
 	json_int_t missed = total(tasks, "misses"), stalled = total(tasks, "stall_misses");
 
-	fprintf(out, "Plan %" JSON_INTEGER_FORMAT ", %s: %s.", reply_number(status, "plan"),
-		words(reply_text(status, "state")).text,
-		json_is_true(json_object_get(status, "feasible")) ? "every deadline is proven"
-								  : "NOT every deadline is proven");
+	fprintf(out, "Plan %" JSON_INTEGER_FORMAT ", %s: %severy deadline%s is proven.",
+		reply_number(status, "plan"), words(reply_text(status, "state")).text,
+		json_is_true(json_object_get(status, "feasible")) ? "" : "NOT ",
+		json_array_size(json_object_get(status, "constraints")) ? " and constraint" : "");
 	if (json_is_number(json_object_get(status, "objective")))
 		fprintf(out, " Objective %s.", brief(status, "objective").text);
 	if (!missed) {
@@ -246,9 +247,11 @@ void show_status(FILE *out, const json_t *status, bool wide)
 	}
 	table_finish(table, out);
 	fputc('\n', out);
+	proof_print_constraints(status, out);
 	show_legend(out, tasks, wide);
 	json_array_foreach(tasks, i, task) show_notes(out, task);
 	show_totals(out, tasks);
+	proof_print_remarks(status, out);
 	show_platform(out, status);
 }
 

@@ -16,6 +16,25 @@ __attribute__((format(printf, 3, 4))) static struct verdict decide(bool pass, bo
 	return verdict;
 }
 
+static void describe_constraint(const struct view *view, char *text, size_t size)
+{
+	const struct margin *margins = view->analysis->margins;
+	size_t worst = 0;
+
+	for (size_t i = 1; i < view->model->constraint_count; i++)
+		if (margins[i].violation > margins[worst].violation)
+			worst = i;
+
+	char *name = model_constraint_name(view->model, &view->model->constraints[worst]);
+
+	if (margins[worst].margin == MARGIN_NONE)
+		snprintf(text, size, "%s has no bound", name);
+	else
+		snprintf(text, size, "%s may fail by %s", name,
+			 duration_brief(-margins[worst].margin).text);
+	free(name);
+}
+
 void gate_describe_failure(const struct view *view, char *text, size_t size)
 {
 	const duration *bounds = view->analysis->bounds;
@@ -29,7 +48,10 @@ void gate_describe_failure(const struct view *view, char *text, size_t size)
 		    bounds[worst] - task_deadline(&tasks[worst]))
 			worst = i;
 	if (view->analysis->feasible)
-		snprintf(text, size, "every deadline is proven");
+		snprintf(text, size, "every deadline%s is proven",
+			 view->model->constraint_count ? " and constraint" : "");
+	else if (bounds[worst] <= task_deadline(&tasks[worst]))
+		describe_constraint(view, text, size);
 	else if (bounds[worst] == BOUND_NONE)
 		snprintf(text, size, "\"%s\" has no bound, as its CPU is overloaded%s",
 			 tasks[worst].name, throttled);
@@ -49,17 +71,15 @@ static struct verdict compare(const struct view *running, const struct view *tun
 
 	gate_describe_failure(after->feasible ? running : tuned, failure, sizeof(failure));
 	if (after->feasible && !before->feasible)
-		return decide(true, true, "it proves every deadline, where before %s", failure);
+		return decide(true, true, "it is proven, where before %s", failure);
 	if (before->feasible && !after->feasible)
 		return decide(false, true, "the running plan is proven, and under the new one %s",
 			      failure);
 	if (!after->feasible && after->lateness < before->lateness * (1 - min_gain))
-		return decide(true, false,
-			      "no plan proves every deadline; this one is less late, but %s",
+		return decide(true, false, "no plan is proven; this one is less late, but %s",
 			      failure);
 	if (!after->feasible)
-		return decide(false, false,
-			      "no plan proves every deadline, and none is clearly less late: %s",
+		return decide(false, false, "no plan is proven, and none is clearly less late: %s",
 			      failure);
 	if (gain > min_gain * forecast->before && gain > forecast->uncertainty &&
 	    !plan_equal(running->plan, tuned->plan))

@@ -23,5 +23,5 @@ struct verdict gate_tuned(const struct view *running, const struct plan *plan,
 /* For an operator's plan or file: it must be proven, or no later than what runs. */
 struct verdict gate_asked(const struct view *running, const struct view *asked);
 
-/* Names the task that the analysis of `view` finds latest. */
+/* Names the task that the analysis of `view` finds latest, or else the worst constraint. */
 void gate_describe_failure(const struct view *view, char *text, size_t size);

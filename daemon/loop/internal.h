@@ -23,6 +23,7 @@ struct order {
 
 	struct plan *plan; /* what is being applied */
 	struct changeover *changeover;
+	json_t *risks; /* see transition_risks() */
 	struct verdict verdict;
 	struct forecast forecast; /* NAN without a search */
 };

@@ -42,6 +42,7 @@ static void order_free(struct order *order)
 	revision_free(order->revision);
 	view_clear(&order->view);
 	json_decref(order->request.tasks);
+	json_decref(order->risks);
 	free(order->plan);
 	free(order);
 }
@@ -71,6 +72,8 @@ static void conclude(struct loop *loop, struct order *order, enum outcome outcom
 
 	if (changes)
 		json_object_set_new(entry, "changes", changes);
+	if (json_array_size(order->risks) && outcome != OUTCOME_FAILED)
+		json_object_set(entry, "at_risk", order->risks);
 	if (!isnan(order->forecast.after)) {
 		bool stays = outcome == OUTCOME_KEPT;
 

@@ -35,13 +35,14 @@ bool probation_failed(const struct record *old, const struct record *fresh, doub
 	if (misses_more(old, fresh, over)) {
 		snprintf(reason, size,
 			 "%" PRIu64 " of %" PRIu64
-			 " jobs missed their deadlines, with no stall to blame",
+			 " jobs missed a deadline or a constraint, with no stall to blame",
 			 fresh->misses, fresh->jobs);
 		return true;
 	}
 	if (isnan(fresh->objective) || isnan(old->objective) || isnan(predicted)) {
 		snprintf(reason, size,
-			 "%" PRIu64 " of %" PRIu64 " jobs missed their deadlines, stalls aside",
+			 "%" PRIu64 " of %" PRIu64
+			 " jobs missed a deadline or a constraint, stalls aside",
 			 fresh->misses, fresh->jobs);
 		return false;
 	}

@@ -3,12 +3,31 @@
 
 #include "common/memory.h"
 #include "daemon/loop/internal.h"
+#include "daemon/loop/transition.h"
 #include "daemon/tasks/collect.h"
 #include "daemon/tasks/guard.h"
 
 static void refuse(struct loop *loop, enum outcome outcome, const char *reason)
 {
 	loop_finish(loop, outcome, reason, NULL, NULL);
+}
+
+static void note_risks(struct loop *loop, const struct plan *plan)
+{
+	const struct system *system = loop->system;
+	struct view from = view_new(system->model, system->plan),
+		    to = view_new(system->model, plan);
+	struct verdict *verdict = &loop->current->verdict;
+	json_t *risks = loop->current->risks = transition_risks(from.model, from.plan, to.plan);
+	size_t length = strlen(verdict->reason), count = json_array_size(risks);
+
+	if (count)
+		snprintf(verdict->reason + length, sizeof(verdict->reason) - length,
+			 count > 1 ? "; in the change itself, %s and %zu more may fail"
+				   : "; in the change itself, %s may fail",
+			 json_string_value(json_array_get(risks, 0)), count - 1);
+	view_clear(&from);
+	view_clear(&to);
 }
 
 /* Takes the plan. */
@@ -18,6 +37,7 @@ static void change_to(struct loop *loop, struct plan *plan)
 	struct error error;
 
 	order->plan = plan;
+	note_risks(loop, plan);
 	if (changeover_start(loop->system, plan, &order->changeover, &error) < 0)
 		refuse(loop, OUTCOME_FAILED, error.text);
 }
@@ -83,6 +103,7 @@ static void on_tuned(const struct finding *finding, void *context)
 		change_to(loop, plan);
 		return;
 	}
+	note_risks(loop, plan);
 	loop_finish(loop, OUTCOME_ADVISED, order->verdict.reason,
 		    history_changes(system->model, system->plan, plan), plan);
 	free(plan);
@@ -280,9 +301,9 @@ static void begin_reload(struct loop *loop)
 		return;
 	}
 	/* Other priorities may make room, where the file lets the daemon choose them unasked. The
-	 * offsets do not enter the analysis, so they stay. */
+	 * offsets stay, unless constraints may need others. */
 	order->view = view_new(model, order->revision->plan);
-	for (size_t i = 0; i < order->view.model->task_count; i++)
+	for (size_t i = 0; !model->constraint_count && i < order->view.model->task_count; i++)
 		order->view.model->tasks[i].fixed |= PART_OFFSET;
 	if (!model->tuning.automatic || !model->tuning.apply ||
 	    search(loop, on_searched_for_room, &error) < 0)
@@ -302,6 +323,16 @@ void request_begin(struct loop *loop)
 }
 
 /* The kernel has the new priorities; the rest follows. */
+
+static duration longest_moved_period(const struct system *system, const struct plan *plan)
+{
+	duration longest = 0;
+
+	for (size_t i = 0; i < plan->count; i++)
+		if (assignment_difference(&system->plan->tasks[i], &plan->tasks[i]))
+			longest = duration_max(longest, system->model->tasks[i].period);
+	return longest;
+}
 
 static void commit_plan(struct loop *loop)
 {
@@ -359,6 +390,7 @@ void request_advance(struct loop *loop)
 		return;
 	order->changeover = NULL;
 	if (result < 0) {
+		system_configure(system);
 		error_format(&error, "nothing has changed: %s", error.text);
 		tuning_failed(loop, error.text);
 		return;
@@ -366,6 +398,7 @@ void request_advance(struct loop *loop)
 
 	json_t *changes = history_changes(system->model, system->plan, order->plan);
 
+	system->changing_until = clock_now() + longest_moved_period(system, order->plan);
 	collect_jobs(system);
 	if (order->revision)
 		commit_revision(loop);

@@ -35,6 +35,8 @@ static uint64_t digest_inputs(const struct system *system)
 		const struct task *task = &system->model->tasks[i];
 
 		digest_add(&digest, task_cost(task));
+		digest_add(&digest, task_least_cost(task, &system->model->tuning));
+		digest_add(&digest, system->plan->tasks[i].offset);
 		digest_add(&digest, task->period);
 		digest_add(&digest, task->release_jitter);
 		digest_add(&digest, system->plan->tasks[i].priority);

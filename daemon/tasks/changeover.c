@@ -177,6 +177,7 @@ int changeover_start(const struct system *system, const struct plan *plan,
 		patience = duration_max(patience, 2 * system->model->tasks[i].period);
 	}
 	changeover->give_up = clock_now() + duration_min(patience, IDLE_PATIENCE_MAX);
+	locks_configure(system->locks, system->model, system->plan, plan);
 	sem_init(&changeover->ready, 0, 0);
 	sem_init(&changeover->leave, 0, 0);
 

@@ -170,6 +170,33 @@ static duration learn_platform(struct system *system, const struct runner *runne
 	return free_from;
 }
 
+static void gauge(struct system *system, const struct runner *runner, const struct job *job)
+{
+	duration period = runner->declared.period, origin = system_origin(system, runner);
+
+	if (!system->model->constraint_count || !period)
+		return;
+
+	/* On its way to a new offset a job is off the grid, but still within its period. An adopted
+	 * thread's releases scatter to both sides of the grid. */
+	duration base =
+		origin - (runner->splitter ? period / 2 : (origin - system->epoch) % period);
+	duration since = job->release - base;
+
+	if (!runner->splitter && (job->release - origin) % period)
+		system->changing_until =
+			duration_max(system->changing_until, job->release + 2 * period);
+	system->own_misses += gauges_add(
+		system->gauges, runner->index,
+		(struct gauged_job){
+			.number = (since - duration_modulo(since, period)) / period,
+			.start = job->start,
+			.end = job->end,
+			.excuses = (job->stall ? EXCUSE_STALL : 0) |
+				   (job->release <= system->changing_until ? EXCUSE_CHANGE : 0),
+		});
+}
+
 static void book(struct system *system, struct job *job)
 {
 	struct runner *runner = system->slots[job->slot];
@@ -180,6 +207,7 @@ static void book(struct system *system, struct job *job)
 	if (tally_add(&runner->tally, job, task, &system->model->tuning))
 		note_drift(system, runner, "execution times");
 	objective_add(system, runner, job);
+	gauge(system, runner, job);
 	if (job_missed(job, task)) {
 		system->own_misses += !job->stall;
 		misses_add(system->misses, job, task, free_from, system->timeline, name_slot,

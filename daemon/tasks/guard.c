@@ -74,6 +74,7 @@ void guard_plan(struct system *system)
 
 	for (size_t i = 0; i < system->model->task_count; i++) {
 		struct runner *runner = system->runners[i];
+		unsigned lifts = holder_lifts(runner->holder);
 		struct schedule schedule;
 
 		if (!runner->thread.tid)
@@ -83,6 +84,8 @@ void guard_plan(struct system *system)
 		} else if (runner->demoted ||
 			   schedule_follows(&schedule, &system->plan->tasks[i])) {
 			runner->astray = false;
+		} else if (lifts % 2 || lifts != holder_lifts(runner->holder)) {
+			continue; /* it may have been at a lock's ceiling */
 		} else if (runner_adopts(runner)) {
 			adopt_notice_change(runner, &schedule);
 		} else {

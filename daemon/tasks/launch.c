@@ -29,7 +29,8 @@ struct launch {
 
 	/* The thread's own */
 	char name[THREAD_NAME_MAX + 1];
-	struct work work;
+	struct task task;
+	struct holder *holder;
 	struct plugin_instance *plugin;
 	struct timetable *const *timetable;
 	size_t slot;
@@ -38,20 +39,40 @@ struct launch {
 	duration first_release;
 };
 
-static void burn(struct launch *launch)
+static void spin(const struct launch *launch, duration until)
 {
-	const struct load *load = &launch->work.load;
-	bool changed = load->then.kind != DISTRIBUTION_NONE &&
-		       launch->rhythm.release - launch->first_release >= load->after;
-	duration until =
-		clock_read(CLOCK_THREAD_CPUTIME_ID) +
-		distribution_at(changed ? &load->then : &load->burn, random_unit(&launch->random));
-
 	/* Reading the CPU clock takes the run queue's lock, so most of the spin is on the other. */
 	for (duration left; (left = until - clock_read(CLOCK_THREAD_CPUTIME_ID)) > 0;)
 		for (duration end = clock_now() + left; clock_now() < end;)
 			if (atomic_load_explicit(&launch->stop, memory_order_relaxed))
 				return;
+}
+
+/* The critical sections follow each other in the middle of the job. */
+static void burn(struct launch *launch)
+{
+	const struct load *load = &launch->task.work.load;
+	bool changed = load->then.kind != DISTRIBUTION_NONE &&
+		       launch->rhythm.release - launch->first_release >= load->after;
+	duration time =
+		distribution_at(changed ? &load->then : &load->burn, random_unit(&launch->random));
+	duration begun = clock_read(CLOCK_THREAD_CPUTIME_ID), outside = time;
+
+	for (size_t i = 0; i < launch->task.hold_count; i++)
+		outside -= launch->task.holds[i].time;
+
+	duration mark = begun + duration_max(outside, 0) / 2;
+
+	for (size_t i = 0; i < launch->task.hold_count; i++) {
+		struct takt_lock *lock = holder_lock(launch->holder, i);
+
+		spin(launch, mark);
+		mark = duration_min(mark + launch->task.holds[i].time, begun + time);
+		lock->take(lock);
+		spin(launch, mark);
+		lock->give(lock);
+	}
+	spin(launch, begun + time);
 }
 
 /* The real-time path. */
@@ -124,7 +145,7 @@ static void launch_free(struct launch *launch)
 {
 	sem_destroy(&launch->ready);
 	sem_destroy(&launch->go);
-	work_clear(&launch->work);
+	task_clear(&launch->task);
 	free(launch);
 }
 
@@ -142,7 +163,8 @@ int launch_prepare(struct runner *runner, const struct assignment *assignment, s
 	sem_init(&launch->ready, 0, 0);
 	sem_init(&launch->go, 0, 0);
 	thread_short_name(launch->name, task->name);
-	launch->work = work_copy(&task->work);
+	launch->task = task_copy(task, task->name);
+	launch->holder = runner->holder;
 	launch->plugin = runner->plugin;
 	launch->timetable = &runner->system->timetable;
 	launch->slot = runner->slot;

@@ -12,6 +12,7 @@
 struct plugin_instance {
 	struct takt_host host; /* first, so that its address is the instance's */
 	struct task task;
+	struct holder *holder;
 	bool *asked; /* for each setting */
 	struct error complaint;
 
@@ -93,6 +94,20 @@ static int refuse(struct takt_host *host, const char *reason)
 	return -1;
 }
 
+static struct takt_lock *get_lock(struct takt_host *host, const char *name)
+{
+	struct plugin_instance *instance = (struct plugin_instance *)host;
+	const struct hold *hold = task_hold(&instance->task, name);
+
+	if (hold)
+		return holder_lock(instance->holder, (size_t)(hold - instance->task.holds));
+	error_format(
+		&instance->complaint,
+		"it uses a lock that its task does not name; write locks = ( { name = \"%s\"; hold = \"50us\"; } );",
+		name);
+	return NULL;
+}
+
 static void *symbol(struct plugin_instance *instance, const char *name)
 {
 	void *address = dlsym(instance->library, name);
@@ -144,6 +159,7 @@ static int start(struct plugin_instance *instance)
 		.flag = get_flag,
 		.time_ns = get_time,
 		.refuse = refuse,
+		.lock = get_lock,
 	};
 
 	int status = instance->init(&instance->host, &instance->state);
@@ -160,12 +176,14 @@ static int start(struct plugin_instance *instance)
 	return 0;
 }
 
-int plugin_open(const struct task *task, struct plugin_instance **opened, struct error *error)
+int plugin_open(const struct task *task, struct holder *holder, struct plugin_instance **opened,
+		struct error *error)
 {
 	struct plugin_instance *instance = memory_new(1, sizeof(*instance));
 	const struct plugin *plugin = &task->work.plugin;
 
 	instance->task = task_copy(task, task->name);
+	instance->holder = holder;
 	instance->asked = memory_new(plugin->setting_count, sizeof(*instance->asked));
 	if (load(instance, plugin->path) < 0 || start(instance) < 0) {
 		error_format(error, "plugin %s: %s", plugin->path, instance->complaint.text);
@@ -179,8 +197,10 @@ int plugin_open(const struct task *task, struct plugin_instance **opened, struct
 int plugin_step(struct plugin_instance *instance, uint64_t index, duration release, int64_t skipped)
 {
 	struct takt_job job = { sizeof(job), index, release, skipped };
+	int status = instance->step(instance->state, &job);
 
-	return instance->step(instance->state, &job);
+	holder_release(instance->holder);
+	return status;
 }
 
 void plugin_close(struct plugin_instance *instance)

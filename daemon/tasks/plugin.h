@@ -1,12 +1,13 @@
 /* Loads and calls a task's plugin. */
 #pragma once
 
-#include "common/model.h"
+#include "daemon/tasks/locks.h"
 
 struct plugin_instance;
 
-/* Loads it, checks its version and symbols, and calls its init. */
-int plugin_open(const struct task *task, struct plugin_instance **instance, struct error *error);
+/* Loads it, checks its version and symbols, and calls its init. Borrows the holder. */
+int plugin_open(const struct task *task, struct holder *holder, struct plugin_instance **instance,
+		struct error *error);
 
 /* For the real-time thread. Anything but 0 asks for the task to stop. */
 int plugin_step(struct plugin_instance *instance, uint64_t index, duration release,

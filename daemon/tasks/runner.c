@@ -19,8 +19,12 @@ int runner_new(struct system *system, const struct task *task, struct runner **m
 	runner->named_at = clock_read(CLOCK_BOOTTIME);
 	if (runner_adopts(runner))
 		runner->splitter = splitter_new(task);
+	else if (task->work.kind != WORK_COMMAND)
+		runner->holder = holder_new(&system->locks, task);
 
-	int result = task->work.kind == WORK_PLUGIN ? plugin_open(task, &runner->plugin, error) : 0;
+	int result = task->work.kind == WORK_PLUGIN
+			     ? plugin_open(task, runner->holder, &runner->plugin, error)
+			     : 0;
 
 	if (result < 0)
 		runner_free(runner);
@@ -87,6 +91,7 @@ void runner_free(struct runner *runner)
 	}
 	runner_unbind(runner);
 	plugin_close(runner->plugin);
+	holder_free(&runner->system->locks, runner->holder);
 	splitter_free(runner->splitter);
 	tally_forget_profile(&runner->tally);
 	runner->system->slots[runner->slot] = NULL;
@@ -102,14 +107,27 @@ void runner_complain(struct runner *runner, const struct error *trouble)
 	runner->trouble = *trouble;
 }
 
+/* A load burns its holds, and a plugin has only asked for their locks. */
+static bool same_holds(const struct task *old, const struct task *task)
+{
+	bool same = old->hold_count == task->hold_count;
+
+	for (size_t i = 0; same && i < old->hold_count; i++)
+		same = !strcmp(old->holds[i].lock, task->holds[i].lock) &&
+		       (task->work.kind == WORK_PLUGIN ||
+			old->holds[i].time == task->holds[i].time);
+	return same || task->work.kind == WORK_COMMAND || task->work.kind == WORK_ADOPT;
+}
+
 bool runner_survives(const struct runner *runner, const struct task *task)
 {
 	const struct task *old = &runner->declared;
 
 	if (runner->launch && launch_failed(runner->launch))
 		return false;
-	return work_equal(&old->work, &task->work) && old->period == task->period &&
-	       old->sporadic == task->sporadic && old->max_delay == task->max_delay &&
+	return work_equal(&old->work, &task->work) && same_holds(old, task) &&
+	       old->period == task->period && old->sporadic == task->sporadic &&
+	       old->max_delay == task->max_delay &&
 	       (runner_adopts(runner) || task_skips(old) == task_skips(task));
 }
 

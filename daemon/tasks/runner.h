@@ -8,6 +8,7 @@
 #include "daemon/measure/oncpu.h"
 #include "daemon/measure/splitter.h"
 #include "daemon/measure/tally.h"
+#include "daemon/tasks/locks.h"
 
 struct launch;
 struct plugin_instance;
@@ -26,6 +27,7 @@ struct runner {
 	/* A thread that takes its releases from us */
 	struct feed feed;
 	struct oncpu oncpu;
+	struct holder *holder;
 	struct plugin_instance *plugin;
 	struct launch *launch; /* if it is the daemon's own */
 	sd_event_source *link; /* if it is a client's */

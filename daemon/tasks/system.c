@@ -26,6 +26,7 @@ struct system *system_new(void)
 	system->model = model_new();
 	system->plan = plan_new(0);
 	system->timeline = timeline_new();
+	system->gauges = gauges_new(system->model, NULL);
 	system->misses = json_array();
 	return system;
 }
@@ -56,6 +57,7 @@ void system_free(struct system *system)
 	programs_update(&system->programs, NULL, NULL, NULL);
 	trace_close(system->trace);
 	timeline_free(system->timeline);
+	gauges_free(system->gauges);
 	json_decref(system->misses);
 	model_free(system->declared);
 	model_free(system->model);
@@ -158,6 +160,7 @@ void system_configure(struct system *system)
 			window = duration_min(window, (model->tasks[i].period + MILLISECOND / 2) /
 							      MILLISECOND * MILLISECOND);
 	}
+	locks_configure(system->locks, model, system->plan, NULL);
 	timetable_publish(&system->timetable, origins, system->slot_count);
 	free(origins);
 	CPU_OR(&model->cpus, &model->cpus, &used);
@@ -171,6 +174,7 @@ void system_reshaped(struct system *system)
 	for (size_t i = 0; i < system->model->task_count; i++)
 		system->runners[i]->index = i;
 	system->shape++;
+	system->gauges = gauges_new(system->model, system->gauges);
 	objective_restart(system);
 	system_configure(system);
 }
@@ -263,6 +267,7 @@ void system_reset(struct system *system)
 	memset(&system->recent.latency, 0, sizeof(system->recent.latency));
 	memset(&system->recent.switching, 0, sizeof(system->recent.switching));
 	stalls_reset(&system->stalls);
+	gauges_reset(system->gauges);
 	json_array_clear(system->misses);
 	objective_restart(system);
 	system->lost_before_reset = system->lost_events;
@@ -283,5 +288,6 @@ bool system_proven(const struct system *system, const struct view *view)
 	for (size_t i = 0; i < system->model->task_count; i++)
 		if (system_unaccounted(system, i))
 			return false;
-	return view->analysis->feasible;
+	return view->analysis->feasible &&
+	       view->model->constraint_count == system->model->constraint_count;
 }

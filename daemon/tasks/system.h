@@ -4,6 +4,7 @@
 #include <jansson.h>
 #include <stdio.h>
 
+#include "daemon/measure/gauges.h"
 #include "daemon/measure/recent.h"
 #include "daemon/measure/stalls.h"
 #include "daemon/measure/timeline.h"
@@ -34,6 +35,7 @@ struct system {
 	size_t slot_count;
 	struct program *programs;
 	struct timetable *timetable;
+	struct lock *locks;
 	duration epoch;
 	duration rr_slice; /* the kernel's */
 	unsigned plans;    /* applied so far */
@@ -47,9 +49,13 @@ struct system {
 	struct stalls stalls;
 	struct recent recent;
 	struct windows *term_windows; /* one for each term of the objective */
+	struct gauges *gauges;
+	duration changing_until; /* jobs released by then may have met both plans */
 	json_t *misses;
 	duration measured_since;
-	uint64_t jobs, own_misses; /* of all tasks, never reset; misses that no stall explains */
+	/* Of all tasks, and never reset. The misses are of deadlines and constraints, less those
+	 * that a stall or a change of plan explains. */
+	uint64_t jobs, own_misses;
 };
 
 /* With no tasks: a revision brings them. */

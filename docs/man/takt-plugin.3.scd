@@ -57,6 +57,12 @@ _host_ is valid only during init. Its strings last until the finish.
 	"50ms". A setting of the wrong type refuses the start. One that is never asked
 	for draws a warning.
 
+*lock*(_host_, _name_)
+	One of the task's *locks*; any other name refuses the start. In a step,
+	*lock->take(lock)* and *lock->give(lock)* return 0 or an errno: EDEADLK for a
+	take while the task holds any lock. A lock that a step still holds is given back
+	when it returns.
+
 *refuse*(_host_, _reason_)
 	Gives the user the reason for a failure, and returns -1.
 
@@ -73,7 +79,7 @@ _host_ is valid only during init. Its strings last until the finish.
 
 # VERSIONS
 
-The ABI version is 1, and the daemon refuses any other. Within a version, both
+The ABI version is 1, and the daemon refuses any other. Within a version, the
 structures only grow at their ends, and their *size* member tells how much is
 there.
 

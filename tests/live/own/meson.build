@@ -11,3 +11,4 @@ foreach name, flags : {
   shared_module(name, 'probe.c', name_prefix: '', c_args: flags,
     include_directories: [root, public_headers])
 endforeach
+shared_module('locker', 'locker.c', name_prefix: '', include_directories: [root, public_headers])

@@ -23,6 +23,12 @@ struct takt_host_1 {
 	int (*flag)(struct takt_host *, const char *, int);
 	int64_t (*time_ns)(struct takt_host *, const char *, int64_t);
 	int (*refuse)(struct takt_host *, const char *);
+	struct takt_lock *(*lock)(struct takt_host *, const char *);
+};
+
+struct takt_lock_1 {
+	int (*take)(struct takt_lock *);
+	int (*give)(struct takt_lock *);
 };
 
 struct takt_job_1 {
@@ -43,6 +49,9 @@ TEST(the_plugin_abi_is_that_of_version_1)
 	assert_pinned(takt_host, flag);
 	assert_pinned(takt_host, time_ns);
 	assert_pinned(takt_host, refuse);
+	assert_pinned(takt_host, lock);
+	assert_pinned(takt_lock, take);
+	assert_pinned(takt_lock, give);
 	assert_pinned(takt_job, size);
 	assert_pinned(takt_job, index);
 	assert_pinned(takt_job, release_ns);

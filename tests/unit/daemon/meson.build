@@ -2,6 +2,7 @@ foreach name : [
   'abi',
   'cadence',
   'gate',
+  'gauges',
   'oncpu',
   'probation',
   'profile',
