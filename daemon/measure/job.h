@@ -15,6 +15,8 @@ struct job {
 	duration exec;      /* on the CPU between start and end, or EXEC_UNKNOWN */
 	duration suspended; /* asleep between them; adopted threads only */
 	duration jitter;    /* how far its release strayed; adopted threads only */
+	duration wait_max;  /* what the trace allows of a client's wait to start; 0: no limit, and
+			       negative if it shows nothing */
 	int64_t skipped;    /* later releases that it cost */
 	bool overran;       /* it ended after the next release */
 	bool merged;        /* so it may be several jobs that the trace cannot tell apart */

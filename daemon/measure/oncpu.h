@@ -6,7 +6,10 @@
 
 struct oncpu_run {
 	duration from, to;
-	duration busy; /* less than its length where several runs were folded into one */
+	duration busy;   /* less than its length where several runs were folded into one */
+	duration ready;  /* since when the thread had been waiting for the CPU */
+	duration demand; /* see struct oncpu */
+	bool unseen; /* the trace lacks its beginning, so `from` is only the earliest possible */
 };
 
 struct oncpu {
@@ -14,13 +17,29 @@ struct oncpu {
 	size_t first, count, capacity;
 	duration since; /* the start of the run in progress, else 0 */
 	duration blind; /* events before this may be missing */
+	duration left;  /* the end of the last run */
+	duration ready;
+
+	/* Time is cut into periods. The CPU time that followed the wake-ups in the latest one and
+	 * in the one before is at least what the thread asked for in any period's length. */
+	int64_t window;
+	duration demand, demand_before;
 };
 
+/* `due` is that of the timer that woke it, or 0. */
+void oncpu_wake(struct oncpu *oncpu, duration time, duration due, duration period);
 void oncpu_enter(struct oncpu *oncpu, duration time);
 void oncpu_leave(struct oncpu *oncpu, duration time);
 
-/* The time on the CPU between a job's start and its end, or EXEC_UNKNOWN. Jobs claim in order. */
-duration oncpu_claim(struct oncpu *oncpu, duration start, duration end);
+/* What the trace shows of a job. */
+struct oncpu_claim {
+	duration exec;           /* on the CPU between its start and its end, or EXEC_UNKNOWN */
+	duration demand;         /* the most of that which belongs to one period */
+	duration ready, entered; /* for the run in which it started; 0 if the trace lacks them */
+};
+
+/* Jobs claim in order. */
+struct oncpu_claim oncpu_claim(struct oncpu *oncpu, duration start, duration end);
 
 /* Bounds the memory. Call it when every job that ended by `now` has claimed. */
 void oncpu_tidy(struct oncpu *oncpu, duration now);

@@ -32,6 +32,10 @@ void recent_learn(struct recent *recent, const struct job *job, duration free_fr
 	struct histogram *kind = free_from == job->release ? &recent->latency : &recent->switching;
 	duration wait = job->start - free_from;
 
+	if (job->wait_max < 0)
+		return;
+	if (job->wait_max)
+		wait = duration_min(wait, job->wait_max);
 	profile_age(kind);
 	/* A stall counts up to the threshold, so that frequent ones still raise the budget. */
 	histogram_add(kind, tuning->quantile < 1 ? duration_min(wait, tuning->stall) : wait);

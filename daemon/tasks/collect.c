@@ -72,6 +72,9 @@ static void on_event(const struct trace_event *event, void *context)
 		if (runner && runner->splitter &&
 		    splitter_wake(runner->splitter, event->time, event->due, &job))
 			add_job(batch, runner, job);
+		else if (runner && runner->feed.channel)
+			oncpu_wake(&runner->oncpu, event->time, event->due,
+				   runner->feed.terms.period);
 		break;
 	default:
 		stalls_add(&batch->system->stalls, event->cpu, event->due, event->time);
@@ -108,6 +111,23 @@ static void note_drift(struct system *system, const struct runner *runner, const
 	system->drifts++;
 }
 
+/* A client's times enter the bounds of other tasks, so only as far as the trace bears them out. */
+static void measure(const struct system *system, struct runner *runner, struct job *job)
+{
+	struct oncpu_claim claim = oncpu_claim(&runner->oncpu, job->start, job->end);
+
+	job->exec = runner->link ? claim.demand : claim.exec;
+	if (!runner->link)
+		return;
+	job->wait_max = -1;
+	if (claim.ready)
+		job->wait_max =
+			duration_min(job->start, claim.entered + system->model->tuning.stall) -
+			claim.ready;
+	if (!claim.entered && job->exec > task_cost(&system->model->tasks[runner->index]))
+		job->exec = EXEC_UNKNOWN;
+}
+
 static void read_runner(struct batch *batch, struct runner *runner, duration now)
 {
 	struct job job;
@@ -123,7 +143,7 @@ static void read_runner(struct batch *batch, struct runner *runner, duration now
 	}
 	while (feed_next(&runner->feed, now, &job, &runner->tally.counts.lost)) {
 		if (batch->system->trace)
-			job.exec = oncpu_claim(&runner->oncpu, job.start, job.end);
+			measure(batch->system, runner, &job);
 		add_job(batch, runner, job);
 	}
 	oncpu_tidy(&runner->oncpu, now);

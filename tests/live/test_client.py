@@ -7,13 +7,14 @@ import select
 import shutil
 import signal
 import subprocess
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from pytest import approx
 
-from daemon import CPU, kernel_schedule, wait_for
+from daemon import CPU, kernel_schedule, manual, wait_for
 from own_code import MANUAL, OWN, need, retune, running, scheduling, threads
 from project import BUILD, MS, ROOT, US
 
@@ -76,7 +77,7 @@ def test_a_new_offset_reaches_the_client_by_a_delay(daemon):
         assert daemon.ctl("reload", "--force").returncode == 0
         daemon.wait_jobs(10)
     times = [release for release, _, _ in releases(daemon)]
-    assert [(time - epoch) % (5 * MS) for time in (times[0], times[-1])] == [3 * MS, 1 * MS]
+    assert [(at - epoch) % (5 * MS) for at in (times[0], times[-1])] == [3 * MS, 1 * MS]
     assert min(b - a for a, b in zip(times, times[1:])) == 5 * MS
 
 
@@ -198,9 +199,7 @@ def test_a_detached_thread_has_its_old_scheduling(daemon):
 
 @pytest.mark.parametrize("fault", ["die", "hang", "spin", "scribble"])
 def test_a_faulty_client_harms_no_other_task(daemon, fault):
-    # A scribbler may pass off its CPU time as one long job, which rightly counts for those below.
-    priority = 10 if fault == "scribble" else 30
-    start(daemon, OPEN.replace("30;", f'{priority}; runaway = "50ms";'), BYSTANDER)
+    start(daemon, OPEN.replace("30;", '30; runaway = "50ms";'), BYSTANDER)
     with client(daemon, "c", 100, 5, fault):
         wait_for(lambda: len(releases(daemon)) == 5)
         if fault == "spin":
@@ -217,6 +216,34 @@ def test_a_faulty_client_harms_no_other_task(daemon, fault):
     wait_for(lambda: daemon.tasks()["c"]["state"] == "waiting")
     with client(daemon, "c", 100):
         daemon.wait_jobs(3)
+
+
+def start_traced(daemon, tuning, *tasks):
+    daemon.start(manual(", ".join(tasks), tuning))
+    if daemon.status()["tracer"] != "bpf":
+        pytest.skip("needs BPF")
+
+
+def test_a_stopped_client_is_no_latency_of_the_platform(daemon):
+    start_traced(daemon, 'budget = "max";', OPEN.replace("5ms", "50ms"))
+    with client(daemon, "c", 0) as process:
+        daemon.wait_jobs(8)
+        process.send_signal(signal.SIGSTOP)
+        time.sleep(0.6)
+        process.send_signal(signal.SIGCONT)
+        late = daemon.wait_jobs(3)["c"]["response_ns"]["max"]
+        assert daemon.status()["platform"]["latency_budget_ns"] < late / 2
+
+
+def test_a_job_that_sleeps_through_many_periods_is_charged_by_the_period(daemon):
+    start_traced(daemon, 'budget = "max";', OPEN)
+    with client(daemon, "c", 300, 5, "dawdle"):
+        wait_for(lambda: daemon.tasks()["c"]["jobs"] > 10)
+        stalled = daemon.status()["platform"]["longest_stall_ns"]
+    daemon.stop()
+    job = daemon.jobs()["c"][4]
+    assert job["end_ns"] - job["start_ns"] > 200 * MS
+    assert job["exec_ns"] < 40 * 300 * US / 2 + 2 * stalled
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["stop", "kill"])

@@ -44,8 +44,21 @@ static void scribble(void)
 	}
 }
 
+/* One job that does the work of many, with their sleeps. */
+static void dawdle(struct takt_task *task)
+{
+	for (int i = 0; i < 40; i++) {
+		work(300 * MICROSECOND);
+		usleep(5000);
+	}
+	while (takt_wait(task) >= 0)
+		work(300 * MICROSECOND);
+}
+
 static int behave(struct takt_task *task, const char *how)
 {
+	if (!strcmp(how, "dawdle"))
+		dawdle(task);
 	if (!strcmp(how, "die"))
 		raise(SIGKILL);
 	if (!strcmp(how, "scribble"))

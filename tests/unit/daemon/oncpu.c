@@ -15,8 +15,8 @@ TEST(preemptions_are_taken_out)
 	ran(&oncpu, 100, 200);
 	ran(&oncpu, 500, 600);
 	ran(&oncpu, 900, 1000);
-	assert_int_equal(oncpu_claim(&oncpu, 110, 950), 90 + 100 + 50);
-	assert_int_equal(oncpu_claim(&oncpu, 960, 990), 30);
+	assert_int_equal(oncpu_claim(&oncpu, 110, 950).exec, 90 + 100 + 50);
+	assert_int_equal(oncpu_claim(&oncpu, 960, 990).exec, 30);
 	oncpu_reset(&oncpu, 0);
 }
 
@@ -25,7 +25,7 @@ TEST(a_job_may_end_in_the_run_in_progress)
 	struct oncpu oncpu = { 0 };
 
 	oncpu_enter(&oncpu, 100);
-	assert_int_equal(oncpu_claim(&oncpu, 110, 150), 40);
+	assert_int_equal(oncpu_claim(&oncpu, 110, 150).exec, 40);
 }
 
 TEST(folding_a_long_job_loses_no_time)
@@ -37,7 +37,7 @@ TEST(folding_a_long_job_loses_no_time)
 		oncpu_tidy(&oncpu, 100 * i + 50);
 	}
 	assert_in_range(oncpu.count, 1, 64);
-	assert_int_equal(oncpu_claim(&oncpu, 105, 1000020), 10000 * 30 - 5 - 10);
+	assert_int_equal(oncpu_claim(&oncpu, 105, 1000020).exec, 10000 * 30 - 5 - 10);
 	oncpu_reset(&oncpu, 0);
 }
 
@@ -48,9 +48,75 @@ TEST(missing_events_give_no_time)
 	ran(&oncpu, 100, 200);
 	oncpu_reset(&oncpu, 300);
 	ran(&oncpu, 400, 500);
-	assert_int_equal(oncpu_claim(&oncpu, 110, 450), EXEC_UNKNOWN);
-	assert_int_equal(oncpu_claim(&oncpu, 460, 700), EXEC_UNKNOWN);
+	assert_int_equal(oncpu_claim(&oncpu, 110, 450).exec, EXEC_UNKNOWN);
+	assert_int_equal(oncpu_claim(&oncpu, 460, 700).exec, EXEC_UNKNOWN);
 	oncpu_reset(&oncpu, 0);
+}
+
+TEST(a_missing_switch_is_bridged_only_before_the_start)
+{
+	struct oncpu oncpu = { 0 };
+
+	ran(&oncpu, 100, 200);
+	oncpu_leave(&oncpu, 600);
+
+	struct oncpu_claim claim = oncpu_claim(&oncpu, 510, 590);
+
+	assert_int_equal(claim.exec, 80);
+	assert_int_equal(claim.entered, 0);
+	ran(&oncpu, 1000, 1100);
+	oncpu_leave(&oncpu, 1500);
+	ran(&oncpu, 1600, 1700);
+	assert_int_equal(oncpu_claim(&oncpu, 1010, 1690).exec, EXEC_UNKNOWN);
+	oncpu_reset(&oncpu, 0);
+}
+
+TEST(a_run_without_its_end_gives_no_time)
+{
+	struct oncpu oncpu = { 0 };
+
+	ran(&oncpu, 100, 200);
+	oncpu_enter(&oncpu, 300);
+	ran(&oncpu, 800, 900);
+	assert_int_equal(oncpu_claim(&oncpu, 110, 890).exec, EXEC_UNKNOWN);
+	oncpu_reset(&oncpu, 0);
+}
+
+TEST(a_thread_is_ready_from_its_timer_but_not_before_it_slept)
+{
+	struct oncpu oncpu = { 0 };
+
+	ran(&oncpu, 100, 200);
+	oncpu_wake(&oncpu, 1020, 1000, 1000);
+	ran(&oncpu, 1050, 1100);
+	oncpu_wake(&oncpu, 1120, 5, 1000);
+	ran(&oncpu, 1150, 1200);
+	oncpu_wake(&oncpu, 9000, 0, 1000);
+	ran(&oncpu, 9050, 9100);
+	assert_int_equal(oncpu_claim(&oncpu, 1060, 1090).ready, 1000);
+	assert_int_equal(oncpu_claim(&oncpu, 1160, 1190).ready, 1100);
+	assert_int_equal(oncpu_claim(&oncpu, 9060, 9090).ready, 9000);
+	oncpu_reset(&oncpu, 0);
+}
+
+TEST(sleeps_spread_the_demand_of_a_long_job_and_preemptions_do_not)
+{
+	for (int sleeps = 0; sleeps <= 1; sleeps++) {
+		struct oncpu oncpu = { 0 };
+
+		for (duration time = 1000; time <= 100000; time += 1000) {
+			if (sleeps)
+				oncpu_wake(&oncpu, time, 0, 1000);
+			ran(&oncpu, time, time + (time == 50000 ? 70 : 30));
+			oncpu_tidy(&oncpu, time + 100);
+		}
+
+		struct oncpu_claim claim = oncpu_claim(&oncpu, 1000, 100030);
+
+		assert_int_equal(claim.exec, 3040);
+		assert_int_equal(claim.demand, sleeps ? 70 + 30 : 3040);
+		oncpu_reset(&oncpu, 0);
+	}
 }
 
 int main(void)
@@ -60,6 +126,10 @@ int main(void)
 		cmocka_unit_test(a_job_may_end_in_the_run_in_progress),
 		cmocka_unit_test(folding_a_long_job_loses_no_time),
 		cmocka_unit_test(missing_events_give_no_time),
+		cmocka_unit_test(a_missing_switch_is_bridged_only_before_the_start),
+		cmocka_unit_test(a_run_without_its_end_gives_no_time),
+		cmocka_unit_test(a_thread_is_ready_from_its_timer_but_not_before_it_slept),
+		cmocka_unit_test(sleeps_spread_the_demand_of_a_long_job_and_preemptions_do_not),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
