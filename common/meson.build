@@ -10,6 +10,7 @@ common_sources = files(
   'plan.c',
   'proof.c',
   'result.c',
+  'slots.c',
   'table.c',
   'work.c',
 )

@@ -6,14 +6,9 @@
 #include "common/cpulist.h"
 #include "common/memory.h"
 
-static size_t plan_size(size_t count)
-{
-	return sizeof(struct plan) + count * sizeof(struct assignment);
-}
-
 struct plan *plan_new(size_t count)
 {
-	struct plan *plan = memory_new(1, plan_size(count));
+	struct plan *plan = memory_new(1, plan_size(count, 0));
 
 	plan->count = count;
 	return plan;
@@ -21,12 +16,13 @@ struct plan *plan_new(size_t count)
 
 struct plan *plan_copy(const struct plan *plan)
 {
-	return memory_copy(plan, 1, plan_size(plan->count));
+	return memory_copy(plan, 1, plan_size(plan->count, plan->slot_count));
 }
 
 void plan_assign(struct plan *to, const struct plan *from)
 {
-	memmove(to, from, plan_size(from->count));
+	memmove(to, from, plan_size(from->count, 0));
+	plan_drop_table(to);
 }
 
 unsigned assignment_difference(const struct assignment *a, const struct assignment *b)
@@ -38,7 +34,8 @@ unsigned assignment_difference(const struct assignment *a, const struct assignme
 
 bool plan_equal(const struct plan *a, const struct plan *b)
 {
-	if (a->count != b->count)
+	if (a->count != b->count || a->slot_count != b->slot_count || a->length != b->length ||
+	    memcmp(plan_slots(a), plan_slots(b), a->slot_count * sizeof(struct slot)) != 0)
 		return false;
 	for (size_t i = 0; i < a->count; i++)
 		if (assignment_difference(&a->tasks[i], &b->tasks[i]))

@@ -15,17 +15,44 @@ struct assignment {
 	duration offset; /* of the first release, from the epoch */
 };
 
-/* One allocation: release it with free(). */
+/* A stretch of time that a table gives to one job; see common/slots.h. */
+struct slot {
+	uint32_t task, job;
+	duration start, end;
+};
+
+/* One allocation, with its slots: release it with free(). Where it has a table, the priorities
+ * are those to run by when the table cannot be used. */
 struct plan {
 	size_t count;
+	size_t slot_count; /* 0 without a table */
+	duration length;   /* of the table's round */
 	struct assignment tasks[];
 };
+
+static inline size_t plan_size(size_t count, size_t slot_count)
+{
+	return sizeof(struct plan) + count * sizeof(struct assignment) +
+	       slot_count * sizeof(struct slot);
+}
+
+/* By task, then by job, then by start. */
+static inline const struct slot *plan_slots(const struct plan *plan)
+{
+	return (const struct slot *)&plan->tasks[plan->count];
+}
+
+static inline void plan_drop_table(struct plan *plan)
+{
+	plan->slot_count = 0;
+	plan->length = 0;
+}
 
 struct plan *plan_new(size_t count);
 struct plan *plan_copy(const struct plan *plan);
 bool plan_equal(const struct plan *a, const struct plan *b);
 
-/* Overwrites a plan with another for the same model. */
+/* Overwrites a plan with another for the same model, less its table. */
 void plan_assign(struct plan *to, const struct plan *from);
 
 /* The CPUs that have a task. */

@@ -85,6 +85,7 @@ void proof_print_remarks(const json_t *result, FILE *out)
 {
 	const json_t *constraints = json_object_get(result, "constraints");
 	const json_t *terms = json_object_get(result, "terms");
+	const char *fault = json_string_value(json_object_get(result, "table_fault"));
 	json_int_t unphased = json_integer_value(json_object_get(result, "unphased_tasks"));
 
 	for (size_t i = 0; i < json_array_size(constraints); i++) {
@@ -110,6 +111,8 @@ void proof_print_remarks(const json_t *result, FILE *out)
 				json_string_value(json_object_get(term, "name")),
 				duration_brief(json_integer_value(value)).text);
 	}
+	if (fault)
+		fprintf(out, "The table does not hold: %s.\n", fault);
 	if (json_is_true(json_object_get(result, "by_offsets")))
 		fputs("Some deadlines are proven only for these offsets.\n", out);
 	if (unphased)

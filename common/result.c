@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/slots.h"
 
 static json_t *time_or_null(duration time, bool known)
 {
@@ -79,6 +80,65 @@ void result_add_proof(json_t *result, const struct model *model, const struct an
 	json_object_set_new(result, "constraints", constraints);
 	json_object_set_new(result, "by_offsets", json_boolean(analysis->by_offsets));
 	json_object_set_new(result, "unphased_tasks", json_integer((json_int_t)analysis->unphased));
+	if (*analysis->fault.text)
+		json_object_set_new(result, "table_fault", result_text(analysis->fault.text));
+}
+
+json_t *result_table(const struct model *model, const struct plan *plan)
+{
+	struct slot *slots = slots_by_start(plan);
+	json_t *list = json_array();
+
+	for (const struct slot *slot = slots; slot < slots + plan->slot_count; slot++)
+		json_array_append_new(
+			list, json_pack("{s:s, s:I, s:i, s:I, s:I}", "task",
+					model->tasks[slot->task].name, "job", (json_int_t)slot->job,
+					"cpu", plan->tasks[slot->task].cpu, "start_ns",
+					(json_int_t)slot->start, "end_ns", (json_int_t)slot->end));
+	free(slots);
+	return json_pack("{s:I, s:o}", "length_ns", (json_int_t)plan->length, "slots", list);
+}
+
+/* `indices` maps names to tasks. */
+static bool read_slot(json_t *entry, const json_t *indices, struct slot *slot)
+{
+	json_int_t job, start, end;
+	const char *name;
+
+	if (json_unpack(entry, "{s:s, s:I, s:I, s:I}", "task", &name, "job", &job, "start_ns",
+			&start, "end_ns", &end) < 0)
+		return false;
+
+	const json_t *index = json_object_get(indices, name);
+
+	*slot = (struct slot){ (uint32_t)json_integer_value(index), (uint32_t)job, start, end };
+	return index && job >= 0 && job < SLOTS_JOBS_MAX && start >= 0 && start < end &&
+	       end <= SLOTS_TIME_MAX;
+}
+
+int result_read_table(const json_t *table, const struct model *model, struct plan **plan,
+		      struct error *error)
+{
+	const json_t *list = json_object_get(table, "slots");
+	duration length = json_integer_value(json_object_get(table, "length_ns"));
+	size_t count = json_array_size(list);
+	bool valid = count && count <= SLOTS_MAX && length > 0 && length <= SLOTS_TIME_MAX;
+	struct slot *slots = memory_new(valid ? count : 0, sizeof(*slots));
+	json_t *indices = json_object();
+
+	for (size_t i = 0; i < model->task_count; i++)
+		json_object_set_new(indices, model->tasks[i].name, json_integer((json_int_t)i));
+	for (size_t i = 0; valid && i < count; i++)
+		valid = read_slot(json_array_get(list, i), indices, &slots[i]);
+	if (valid) {
+		struct plan *tabled = slots_attach(*plan, length, slots, count);
+
+		free(*plan);
+		*plan = tabled;
+	}
+	json_decref(indices);
+	free(slots);
+	return valid ? 0 : error_set(error, EINVAL, "its table is not one for these tasks");
 }
 
 json_t *result_new(const struct model *model, const struct plan *plan,
@@ -93,6 +153,8 @@ json_t *result_new(const struct model *model, const struct plan *plan,
 	json_t *result = json_pack("{s:b, s:o}", "feasible", analysis->feasible, "tasks", tasks);
 
 	result_add_proof(result, model, analysis);
+	if (plan->slot_count)
+		json_object_set_new(result, "table", result_table(model, plan));
 	return result;
 }
 
@@ -153,6 +215,13 @@ int result_plan(const json_t *result, const struct model *model, struct plan **p
 			return error_set(error, EINVAL, "it has no valid plan for \"%s\"",
 					 model->tasks[i].name);
 		}
+	}
+
+	const json_t *table = json_object_get(result, "table");
+
+	if (table && result_read_table(table, model, &found, error) < 0) {
+		free(found);
+		return -EINVAL;
 	}
 	*plan = found;
 	return 0;

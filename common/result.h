@@ -9,7 +9,15 @@
 json_t *result_new(const struct model *model, const struct plan *plan,
 		   const struct analysis *analysis);
 
-/* Adds "constraints", "by_offsets" and "unphased_tasks". */
+/* { length_ns, slots: [ { task, job, cpu, start_ns, end_ns } ] }, by start. result_new() has it as
+ * "table" where the plan has one. */
+json_t *result_table(const struct model *model, const struct plan *plan);
+
+/* Replaces the plan by one with such a table, which is still to be checked. */
+int result_read_table(const json_t *table, const struct model *model, struct plan **plan,
+		      struct error *error);
+
+/* Adds "constraints", "by_offsets", "unphased_tasks" and any "table_fault". */
 void result_add_proof(json_t *result, const struct model *model, const struct analysis *analysis);
 
 /* { name, kind, tasks, min_ns, max_ns, proven }, and its bounds as below. */
@@ -28,7 +36,8 @@ json_t *result_name_assignment(const char *name, const struct assignment *assign
 /* { min, mean, stddev, p50, p99, max } */
 json_t *result_statistics(const struct histogram *histogram);
 
-/* Reads the plan of the model's tasks back from a result, by name. The caller frees it. */
+/* Reads the plan of the model's tasks back from a result, by name, with any table. The caller
+ * frees it. */
 int result_plan(const json_t *result, const struct model *model, struct plan **plan,
 		struct error *error);
 

@@ -1,6 +1,7 @@
 #include "common/analysis/analysis.h"
 
 #include "common/analysis/margins.h"
+#include "common/analysis/verify.h"
 #include "common/memory.h"
 
 struct analyser {
@@ -9,6 +10,8 @@ struct analyser {
 	struct phasing *phasing; /* made when first needed */
 	bool *constrained;       /* for each task */
 	struct analysis *analysis;
+	duration *costs;   /* for each task */
+	size_t slot_count; /* in the last run */
 };
 
 struct analyser *analyser_new(const struct model *model)
@@ -19,8 +22,12 @@ struct analyser *analyser_new(const struct model *model)
 				      model->constraint_count * sizeof(struct margin));
 
 	analysis->margins = (struct margin *)&analysis->bounds[model->task_count];
-	*analyser = (struct analyser){ model, level_analyser_new(model), NULL,
-				       memory_new(model->task_count, sizeof(bool)), analysis };
+	*analyser = (struct analyser){ model,    level_analyser_new(model),
+				       NULL,     memory_new(model->task_count, sizeof(bool)),
+				       analysis, memory_new(model->task_count, sizeof(duration)),
+				       0 };
+	for (size_t i = 0; i < model->task_count; i++)
+		analyser->costs[i] = task_cost(&model->tasks[i]);
 	for (size_t i = 0; i < model->constraint_count; i++)
 		for (size_t k = 0; k < model->constraints[i].task_count; k++)
 			analyser->constrained[model->constraints[i].tasks[k]] = true;
@@ -34,6 +41,7 @@ void analyser_free(struct analyser *analyser)
 	level_analyser_free(analyser->levels);
 	phasing_free(analyser->phasing);
 	free(analyser->constrained);
+	free(analyser->costs);
 	free(analyser->analysis);
 	free(analyser);
 }
@@ -41,12 +49,15 @@ void analyser_free(struct analyser *analyser)
 void analyser_set_cost(struct analyser *analyser, size_t task, duration cost)
 {
 	level_set_cost(analyser->levels, task, cost);
+	analyser->costs[task] = cost;
 }
 
 int64_t analyser_effort(const struct analyser *analyser)
 {
 	int64_t tasks = (int64_t)analyser->model->task_count;
 
+	if (analyser->slot_count)
+		return 100 * (int64_t)analyser->slot_count;
 	return 10 * tasks * tasks +
 	       (analyser->phasing ? 3 * (PHASING_EFFORT - analyser->phasing->effort) : 0);
 }
@@ -86,6 +97,12 @@ const struct analysis *analyser_run(struct analyser *analyser, const struct plan
 	const struct model *model = analyser->model;
 	struct analysis *analysis = analyser->analysis;
 
+	analyser->slot_count = plan->slot_count;
+	if (plan->slot_count) {
+		verify_table(model, plan, analyser->costs, analysis);
+		return analysis;
+	}
+	*analysis->fault.text = '\0';
 	level_analyse(analyser->levels, plan, analysis);
 	analysis->by_offsets = false;
 	analysis->unphased = 0;

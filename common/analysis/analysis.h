@@ -13,6 +13,8 @@ struct margin {
 	double violation; /* 0 where it is kept, else its share of the lateness */
 };
 
+#define MARGIN_UNPROVEN ((struct margin){ { MARGIN_NONE, DURATION_MAX }, MARGIN_NONE, 2 })
+
 /* One allocation: release it with free(). */
 struct analysis {
 	bool feasible; /* every bound is within its deadline, and every constraint is kept */
@@ -26,12 +28,13 @@ struct analysis {
 	/* 0 when feasible, else how far from it. Finite even where bounds are missing, so that two
 	 * infeasible plans for one model can be ranked. */
 	double lateness;
+	struct error fault;     /* why a table leaves a task without a bound; else empty */
 	struct margin *margins; /* for each constraint */
 	duration bounds[];      /* for each task, from its nominal release to the job's end */
 };
 
 /* A bound holds under any offsets, unless it would then miss the deadline and the plan has offsets,
- * or the task is in a constraint. */
+ * or the task is in a constraint. A plan with a table is judged by that alone; see verify.h. */
 struct analysis *analysis_run(const struct model *model, const struct plan *plan);
 
 /* The same for many plans. It borrows the model, and each thread needs its own. */
@@ -55,5 +58,6 @@ struct timing {
 	duration earliest_end, latest_end;
 };
 
-/* Of the job released at `release`, by the last run. Only for a task in a constraint. */
+/* Of the job released at `release`, by the last run. Only for a task in a constraint,
+ * and no table. */
 struct timing analyser_timing(const struct analyser *analyser, size_t task, duration release);

@@ -17,7 +17,7 @@ struct trial {
 	struct level_analyser *analyser;
 	size_t task;
 
-	/* Where constraints or offsets decide; else NULL */
+	/* Where constraints, offsets or a table decide; else NULL */
 	struct analyser *whole;
 	int64_t *effort;
 };
@@ -58,7 +58,12 @@ static bool cut_suffices(const struct trial *trial, duration cut)
 {
 	duration deadline = task_deadline(&trial->model->tasks[trial->task]);
 
-	level_set_cost(trial->analyser, trial->task, trial_cost(trial) - cut);
+	set_cost(trial, trial->task, trial_cost(trial) - cut);
+	if (trial->plan->slot_count) {
+		*trial->effort -= analyser_effort(trial->whole);
+		return *trial->effort > 0 &&
+		       analyser_run(trial->whole, trial->plan)->bounds[trial->task] <= deadline;
+	}
 	return level_bound(trial->analyser, trial->plan, trial->task, deadline) != BOUND_NONE;
 }
 
@@ -143,6 +148,9 @@ static void find_changes(struct trial *trial, const struct analysis *analysis, d
 
 		trial->task = order[i];
 		if (analysis->feasible) {
+			/* A slot may have room that the bound already counts. */
+			if (trial->plan->slot_count)
+				slack = task_deadline(task);
 			*change = find_growth(trial, slack, duration_scale(task->period, share));
 			share = (double)*change / (double)task->period;
 		} else if (slack < 0) {
@@ -193,7 +201,7 @@ struct headroom *headroom_run(const struct model *model, const struct plan *plan
 	int64_t effort = EFFORT;
 	struct trial trial = { model, plan, level_analyser_new(model), 0, NULL, &effort };
 
-	if (model->constraint_count || analysis->by_offsets)
+	if (model->constraint_count || analysis->by_offsets || plan->slot_count)
 		trial.whole = analyser_new(model);
 	headroom->feasible = analysis->feasible;
 	find_changes(&trial, analysis, headroom->changes);

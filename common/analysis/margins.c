@@ -145,7 +145,6 @@ static struct extent latency_at_any_phase(const struct phasing *phasing, const s
 
 struct margin margin_find(struct phasing *phasing, const struct constraint *constraint)
 {
-	static const struct margin unproven = { { MARGIN_NONE, DURATION_MAX }, MARGIN_NONE, 2 };
 	struct margin found = { .extent = EXTENT_EMPTY };
 	duration slowest = 0, cycle = 1;
 	bool drifts = false;
@@ -155,7 +154,7 @@ struct margin margin_find(struct phasing *phasing, const struct constraint *cons
 
 		if (phasing->tasks[task].blind_bound > PHASING_HORIZON ||
 		    phasing->model->tasks[task].sporadic)
-			return unproven;
+			return MARGIN_UNPROVEN;
 		drifts |= phasing->model->tasks[task].drifting && constraint->task_count > 1;
 		slowest = duration_max(slowest, period_of(phasing, task));
 		cycle = duration_lcm(cycle, phasing->tasks[task].jobs ? phasing->hyperperiod
@@ -170,7 +169,7 @@ struct margin margin_find(struct phasing *phasing, const struct constraint *cons
 	int64_t jobs = blind ? 1 : cycle / slowest;
 
 	if (drifts && !across)
-		return unproven;
+		return MARGIN_UNPROVEN;
 	for (int64_t job = 0; job < jobs; job++) {
 		struct extent extent =
 			blind ? EXTENT_UNBOUNDED : extent_of_job(phasing, constraint, job);

@@ -9,4 +9,5 @@ common_sources += files(
   'margins.c',
   'phasing.c',
   'response.c',
+  'verify.c',
 )

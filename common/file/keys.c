@@ -73,6 +73,7 @@ const struct key model_keys[] = {
 	  .example = "( { name = \"servo\"; period = \"1ms\"; wcet = \"200us\"; } )" },
 	{ .name = "objective" },
 	{ .name = "constraints" },
+	{ .name = "table" },
 	{ 0 },
 };
 
@@ -184,6 +185,20 @@ const struct key plan_keys[] = {
 	{ SAME(KEY_CHOICE, assignment, policy), .choices = policy_choices },
 	{ SAME(KEY_TIME, assignment, offset), .may_be_empty = true },
 	{ SAME(KEY_INTEGER, assignment, cpu), .max = CPU_SETSIZE - 1 },
+	{ 0 },
+};
+
+const struct key table_keys[] = {
+	{ .name = "length", .required = true, .example = "\"10ms\"" },
+	{ .name = "slots",
+	  .required = true,
+	  .example = "( { task = \"servo\"; jobs = ( [\"0ms\", \"2ms\"] ); } )" },
+	{ 0 },
+};
+
+const struct key row_keys[] = {
+	{ .name = "task", .required = true, .example = "\"servo\"" },
+	{ .name = "jobs", .required = true, .example = "( [\"0ms\", \"2ms\"] )" },
 	{ 0 },
 };
 

@@ -44,6 +44,8 @@ extern const struct key observation_keys[]; /* struct observation */
 extern const struct key hold_keys[];        /* struct hold */
 extern const struct key task_keys[];        /* struct task */
 extern const struct key plan_keys[];        /* struct assignment, in a task's group, by enum part */
+extern const struct key table_keys[];
+extern const struct key row_keys[];          /* one task's slots in a table */
 extern const struct key distribution_keys[]; /* struct distribution */
 extern const struct key load_keys[];         /* struct load, beside those of a distribution */
 extern const struct key plugin_keys[];       /* struct plugin */

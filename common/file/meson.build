@@ -5,6 +5,7 @@ common_sources += files(
   'read_distribution.c',
   'read_names.c',
   'read_objective.c',
+  'read_table.c',
   'read_tasks.c',
   'read_work.c',
   'reader.c',

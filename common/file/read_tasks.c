@@ -149,6 +149,7 @@ int reader_tasks(struct reader *reader, const config_setting_t *root, struct mod
 	const config_setting_t *list = config_setting_get_member(root, "tasks");
 	const config_setting_t *objective = config_setting_get_member(root, "objective");
 	const config_setting_t *constraints = config_setting_get_member(root, "constraints");
+	const config_setting_t *table = config_setting_get_member(root, "table");
 	struct directory directory = { .model = model };
 	int status;
 
@@ -173,6 +174,8 @@ int reader_tasks(struct reader *reader, const config_setting_t *root, struct mod
 		status = reader_objective(reader, objective, &directory, model);
 	if (status == 0 && constraints)
 		status = reader_constraints(reader, constraints, &directory, model);
+	if (status == 0 && table)
+		status = reader_table(reader, table, &directory, plan);
 	free(directory.order);
 	return status;
 }

@@ -87,6 +87,10 @@ int reader_objective(struct reader *reader, const config_setting_t *list,
 int reader_constraints(struct reader *reader, const config_setting_t *list,
 		       const struct directory *directory, struct model *model);
 
+/* Replaces the plan by one with the table. */
+int reader_table(struct reader *reader, const config_setting_t *group,
+		 const struct directory *directory, struct plan **plan);
+
 /* The tasks and all that names them, once the model has its CPUs. The caller frees the plan, after
  * a failure too. */
 int reader_tasks(struct reader *reader, const config_setting_t *root, struct model *model,

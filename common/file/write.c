@@ -5,6 +5,7 @@
 #include "common/file/text.h"
 #include "common/file/writer.h"
 #include "common/memory.h"
+#include "common/slots.h"
 
 static void write_recorded(struct writer *writer, const struct distribution *distribution)
 {
@@ -296,6 +297,46 @@ static void write_constraints(struct writer *writer, const struct model *model)
 	fputs(");\n", writer->file);
 }
 
+/* Returns the first slot of the next task. */
+static size_t write_row(struct writer *writer, const struct model *model, const struct plan *plan,
+			size_t at)
+{
+	const struct slot *slots = plan_slots(plan);
+	size_t task = slots[at].task;
+
+	open_group(writer);
+	write_key(writer, "task");
+	write_string(writer, model->tasks[task].name);
+	write_key(writer, "jobs");
+	open_bracket(writer, "( ");
+	while (at < plan->slot_count && slots[at].task == task) {
+		separate(writer, ",");
+		open_bracket(writer, "[");
+		for (size_t end = at + slots_of_job(plan, at); at < end; at++) {
+			write_element(writer, duration_exact(slots[at].start).text);
+			write_element(writer, duration_exact(slots[at].end).text);
+		}
+		close_bracket(writer, "]");
+	}
+	close_bracket(writer, " )");
+	close_group(writer);
+	return at;
+}
+
+static void write_table(struct writer *writer, const struct model *model, const struct plan *plan)
+{
+	if (!plan || !plan->slot_count)
+		return;
+	fprintf(writer->file, "\ntable = { length = \"%s\"; slots = (\n",
+		duration_exact(plan->length).text);
+	for (size_t at = 0; at < plan->slot_count;) {
+		start_line(writer);
+		at = write_row(writer, model, plan, at);
+		flush_line(writer, 2, at < plan->slot_count ? "," : "");
+	}
+	fputs("); };\n", writer->file);
+}
+
 static void start_section(struct writer *writer, const char *key)
 {
 	start_line(writer);
@@ -405,6 +446,7 @@ char *file_format(const struct model *model, const struct plan *plan,
 	write_tasks(&writer, model, plan, comments ? comments->tasks : NULL);
 	write_objective(&writer, model);
 	write_constraints(&writer, model);
+	write_table(&writer, model, plan);
 	fclose(writer.file);
 	return memory_check(text);
 }

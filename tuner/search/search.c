@@ -135,6 +135,7 @@ struct outcome search_run(const struct search *search, const struct model *model
 	struct search own = *search;
 	struct budget *budget = &own.budget;
 
+	plan_drop_table(outcome.plan);
 	if (!model->task_count)
 		return outcome;
 	if (budget->steps)

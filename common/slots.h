@@ -1,0 +1,53 @@
+/*
+ * Time-triggered tables. A table is a part of a plan: the slots in which each job of one round
+ * runs, on its task's CPU. Round r begins r lengths after the epoch. Job n of a task is released at
+ * its offset plus n periods, and its slots count from the start of the same round, so they may pass
+ * the length: they then take that place in the next round.
+ */
+#pragma once
+
+#include "common/plan.h"
+
+enum {
+	SLOTS_JOBS_MAX = 1000000, /* in one round */
+	SLOTS_MAX = 2 * SLOTS_JOBS_MAX,
+};
+
+/* No slot ends later. */
+#define SLOTS_TIME_MAX MODEL_TIME_MAX
+
+/* A copy of the plan with this table in place of any other. The slots may come in any order. */
+struct plan *slots_attach(const struct plan *plan, duration length, const struct slot *slots,
+			  size_t count);
+
+/* The plan's slots by start, then by task. The caller frees them. */
+struct slot *slots_by_start(const struct plan *plan);
+
+/* How many slots from `first` on belong to its job. */
+size_t slots_of_job(const struct plan *plan, size_t first);
+
+/* The jobs in a round of that length; INT64_MAX where that overflows. */
+int64_t slots_job_count(const struct model *model, duration length);
+
+/* Whether takt makes the task's releases, as a table must. If not, `error` says why. */
+bool slots_can_hold(const struct task *task, struct error *error);
+
+/* Fails, with file and line, where a task cannot be in a table or the hyperperiod has too many
+ * jobs; it then names nearby periods that would do. */
+int slots_admit(const struct model *model, struct error *error);
+
+/* What the platform takes from each slot on one CPU: nothing in the posix model, else a wake-up,
+ * two switches, and all that the foreign threads there can use. */
+struct toll {
+	duration fixed;
+	double share; /* of the slot's length */
+};
+
+struct toll slots_toll(const struct model *model, int cpu);
+
+/* The execution time that a slot of this length surely gives; 0 at least. */
+duration toll_supply(struct toll toll, duration length);
+
+/* The length of a slot that surely gives `work`, or DURATION_MAX. A job's slots must together give
+ * task_cost(), so a job in one piece needs toll_need(toll, task_cost(task)). */
+duration toll_need(struct toll toll, duration work);
