@@ -4,6 +4,7 @@ A benchmark is a module in tests/benchmarks/. The first line of its docstring is
 tests/bench calls its `run(report)`. It raises Skip where it cannot run.
 """
 import operator
+import resource
 from pathlib import Path
 
 from project import SHARED
@@ -20,6 +21,12 @@ def shared(name: str) -> Path:
     if not (SHARED / name).exists():
         raise Skip(f"{name} is not here; set TAKT_SHARED to the independent test data")
     return SHARED / name
+
+
+def cpu_seconds() -> float:
+    """Of all the programs that have run to their end so far."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def quantity(value: float, unit: str) -> str:

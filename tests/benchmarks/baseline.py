@@ -1,17 +1,11 @@
 """The default method against the published algorithm and its random search, without offsets."""
-import resource
 import statistics
 import tempfile
 from pathlib import Path
 
-from benchmark import Report, shared
+from benchmark import Report, cpu_seconds, shared
 from project import MS, takt
 from systems import referee, without_plan
-
-
-def cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def tune(path: Path, *options: object) -> tuple[float, float]:

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmark import Report
+from benchmark import Report, cpu_seconds
 from project import BUILD, MS, S, US, takt
 from systems import POSIX, loaded
 
@@ -25,12 +25,18 @@ def two_cores(report: Report, path: Path) -> None:
         report.skip("there is only one CPU")
         return
 
-    def evaluations(jobs: int, seed: int) -> int:
-        return takt("tune", path, "--time", "1s", "--jobs", jobs, "--seed", seed)["evaluations"]
+    def tune(jobs: int, seed: int) -> tuple[int, float]:
+        start = cpu_seconds()
+        answer = takt("tune", path, "--time", "1s", "--jobs", jobs, "--seed", seed)
+        return answer["evaluations"], (cpu_seconds() - start) * S / answer["elapsed_ns"]
 
     path.write_text(loaded(PERIODS["harmonic"], 0.8, FINE))
-    ratio = statistics.median(evaluations(2, seed) / evaluations(1, seed) for seed in range(5))
-    report.target("evaluations on two cores against one", ratio, "at least", 1.8, "times")
+    pairs = [(tune(1, seed), tune(2, seed)) for seed in range(5)]
+    report.target("evaluations on two cores against one",
+                  statistics.median(two[0] / one[0] for one, two in pairs), "at least", 1.8,
+                  "times")
+    report.figure("  cores that two threads got",
+                  statistics.median(two[1] for _, two in pairs), "", "near 2 on an idle machine")
 
 
 def many_tasks(report: Report, path: Path) -> None:

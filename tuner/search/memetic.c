@@ -29,7 +29,10 @@ enum {
 	TRIALS_LAST = 150,
 	TRIALS_A_MEMBER = 1000, /* for each task: what a further member must be able to get */
 	TRIALS_MIN = 200,       /* in all, even if the slowest task then has no job in a window */
+	JOBS_WANTED = 4,        /* of the slowest task in a window ... */
+	TRIALS_FEW = 25,        /* ... as long as this many are left for each task */
 	STEPS_A_SLOT = 4,
+	SLOTS_MIN = 100,
 	SLOTS_MAX = 1 << 18,
 };
 
@@ -223,17 +226,27 @@ static double affordable(const struct evolution *evolution, double evaluations)
 	return meter_capacity(&evolution->islands[0]->meter) / STEPS_A_SLOT / evaluations;
 }
 
+/* A task that has no job in the window cannot be placed, and one job may well mislead. */
+static double least_slots(const struct evolution *evolution)
+{
+	const struct space *space = evolution->space;
+	double once = window_slots(&space->rhythm, space->reach);
+	double often = fmin(window_slots(&space->rhythm, JOBS_WANTED * space->reach),
+			    window_whole(&space->rhythm));
+
+	once = fmin(once, affordable(evolution, TRIALS_MIN));
+	often = fmin(often, affordable(evolution, TRIALS_FEW * (double)space->model->task_count));
+	return fmax(fmax(once, often), SLOTS_MIN);
+}
+
 static void prepare_generation(struct evolution *evolution)
 {
 	const struct rhythm *rhythm = &evolution->space->rhythm;
 	double tasks = (double)evolution->space->model->task_count, age = evolution->age;
 	double slots = affordable(evolution, between(TRIALS_FIRST, TRIALS_LAST, age) * tasks);
-	/* A task that has no job in the window cannot be placed. */
-	double least = fmin(window_slots(rhythm, evolution->space->reach),
-			    affordable(evolution, TRIALS_MIN));
 	double enough = fmax(window_whole(rhythm), 1000) * between(1, 8, age);
 
-	slots = fmin(fmax(fmin(slots, enough), fmax(least, 100)), SLOTS_MAX);
+	slots = fmin(fmax(fmin(slots, enough), least_slots(evolution)), SLOTS_MAX);
 	evolution->window = window_sample(rhythm, slots, &evolution->random);
 	evolution->seed = random_next(&evolution->random);
 
