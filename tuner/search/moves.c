@@ -182,9 +182,7 @@ bool move_rank(const struct space *space, struct plan *plan, struct random *rand
 
 bool move_any(const struct space *space, struct plan *plan, struct random *random)
 {
-	size_t weight = 3 * space->shiftable_count;
-
-	if (!weight || random_below(random, weight + space->rankable_count) >= weight)
+	if (random_unit(random) >= space->shift_share)
 		return move_rank(space, plan, random);
 	return move_offset(
 		space, plan,

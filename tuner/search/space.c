@@ -39,6 +39,21 @@ static struct distribution shift_choice(const struct space *space)
 	return choice;
 }
 
+/* An offset has more values to try than a priority, but one whose cycle is a small part of the
+ * period meets the other tasks at nearly all phases anyway. */
+static double shift_share(const struct space *space)
+{
+	double weight = 0;
+
+	for (size_t i = 0; i < space->shiftable_count; i++) {
+		size_t task = space->shiftable[i];
+
+		weight += 3 * sqrt((double)space->offset_cycle[task] /
+				   (double)space->model->tasks[task].period);
+	}
+	return weight ? weight / (weight + (double)space->rankable_count) : 0;
+}
+
 duration longest_counted(const struct model *model)
 {
 	duration longest = 0;
@@ -94,6 +109,7 @@ struct space *space_new(const struct model *model, const struct model *simulated
 	}
 	if (space->shiftable_count)
 		space->shift_choice = shift_choice(space);
+	space->shift_share = shift_share(space);
 	space->reach = reach(space);
 	return space;
 }

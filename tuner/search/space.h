@@ -17,6 +17,7 @@ struct space {
 	/* The tasks whose offset may change, and those whose priority or policy may. */
 	size_t *shiftable, *rankable;
 	size_t shiftable_count, rankable_count;
+	double shift_share;               /* of the moves that should go to offsets */
 	struct distribution shift_choice; /* of indices into `shiftable` */
 };
 
