@@ -82,7 +82,7 @@ void islands_run(const struct islands *islands)
 		while (crew.finished < islands->count)
 			pthread_cond_wait(&crew.rest, &crew.lock);
 		crew.over = !islands->meet(islands->context);
-		if (!crew.over && islands->count > 1)
+		if (!crew.over && islands->count > 1 && islands->migration.most)
 			migrate(islands);
 		if (!crew.over)
 			crew.claimed = crew.finished = 0;

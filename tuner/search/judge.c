@@ -18,6 +18,7 @@ struct judge {
 	const struct space *space;
 	struct meter *meter;
 	struct level_analyser *analyser;
+	struct analyser *phased; /* where the space is */
 	struct scenario *scenario;
 	struct trace *trace;
 	uint64_t charged;                      /* of the trace's steps */
@@ -36,6 +37,7 @@ struct judge *judge_new(const struct space *space, struct meter *meter)
 	judge->space = space;
 	judge->meter = meter;
 	judge->analyser = level_analyser_new(space->model);
+	judge->phased = space->phased ? analyser_new(space->model) : NULL;
 	judge->trace = trace_new(space->simulated);
 	judge->scenario = scenario_new(space->simulated);
 	judge->members = memory_new(CPU_SETSIZE, sizeof(*judge->members));
@@ -50,6 +52,7 @@ void judge_free(struct judge *judge)
 	if (!judge)
 		return;
 	level_analyser_free(judge->analyser);
+	analyser_free(judge->phased);
 	trace_free(judge->trace);
 	scenario_free(judge->scenario);
 	free(judge->members);
@@ -63,6 +66,12 @@ static uint64_t analysis_steps(const struct plan *plan)
 
 double judge_lateness(struct judge *judge, const struct plan *plan)
 {
+	if (judge->phased) {
+		double lateness = analyser_run(judge->phased, plan)->lateness;
+
+		judge->meter->steps += meter_steps(analyser_effort(judge->phased));
+		return lateness;
+	}
 	judge->meter->steps += 2 * analysis_steps(plan);
 	return level_lateness(judge->analyser, plan);
 }
@@ -83,9 +92,9 @@ bool judge_admits(struct judge *judge, const struct plan *from, const struct pla
 		cpu = is->cpu;
 		top = (int)duration_max(top, duration_max(was->priority, is->priority));
 	}
-	if (cpu < 0)
+	if (cpu < 0 && !judge->phased)
 		return true;
-	if (*lateness == 0 && one_cpu) {
+	if (*lateness == 0 && one_cpu && !judge->phased) {
 		judge->meter->steps += analysis_steps(plan);
 		return level_feasible_from(judge->analyser, plan, cpu, top);
 	}

@@ -24,6 +24,11 @@ struct meter {
 	uint64_t evaluations;
 };
 
+static inline uint64_t meter_steps(duration work)
+{
+	return (uint64_t)(work / (MILLISECOND / STEPS_A_MILLISECOND));
+}
+
 /* From 0, to 1 or more when nothing is left. */
 double meter_spent(const struct meter *meter);
 

@@ -90,8 +90,7 @@ static bool set_offset(const struct space *space, struct plan *plan, size_t task
 	return plan->tasks[task].offset != old;
 }
 
-static bool move_offset(const struct space *space, struct plan *plan, size_t task,
-			struct random *random)
+bool move_offset(const struct space *space, struct plan *plan, size_t task, struct random *random)
 {
 	if (one_in(random, 8)) {
 		size_t other = neighbour(plan, task, random);

@@ -5,6 +5,7 @@
 
 /* Each returns false where it found nothing to change; the plan is then as it was. */
 bool move_rank(const struct space *space, struct plan *plan, struct random *random);
+bool move_offset(const struct space *space, struct plan *plan, size_t task, struct random *random);
 bool move_any(const struct space *space, struct plan *plan, struct random *random);
 
 /* Gives each task that may have one a random offset. */

@@ -30,6 +30,7 @@ struct population {
 	struct meter meter;
 	struct random random;
 	struct level_analyser *analyser;
+	struct analyser *phased; /* where the space is */
 	struct simulator *simulator;
 	struct scenario *scenario;
 	struct member *individuals; /* the best first, between steps */
@@ -174,7 +175,9 @@ static void consider(const struct world *world, struct population *population, s
 {
 	ladder_renumber(world->space, plan, world->packed);
 	population->meter.steps += 1000 * plan->count;
-	if (contains(population, plan) || !level_feasible(population->analyser, plan))
+	if (contains(population, plan) ||
+	    !(population->phased ? analyser_run(population->phased, plan)->feasible
+				 : level_feasible(population->analyser, plan)))
 		free(plan);
 	else
 		insert(population,
@@ -351,6 +354,7 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 			.meter.budget = search->budget,
 			.random = { random_next(&random) },
 			.analyser = level_analyser_new(space->model),
+			.phased = space->phased ? analyser_new(space->model) : NULL,
 			.scenario = scenario_new(space->model),
 			.simulator = simulator_new(space->model, vector_unit_best()),
 		};
@@ -366,6 +370,7 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 			free(each->individuals[--each->count].plan);
 		free(each->individuals);
 		level_analyser_free(each->analyser);
+		analyser_free(each->phased);
 		simulator_free(each->simulator);
 		scenario_free(each->scenario);
 	}

@@ -204,6 +204,7 @@ void polish(const struct space *space, struct judge *judge, struct meter *meter,
 	restore_wholesale(&polisher);
 	restore_singly(&polisher);
 	restore_names(&polisher);
-	start_when_idle(space, best->plan);
+	if (!space->phased)
+		start_when_idle(space, best->plan);
 	free(polisher.draft);
 }

@@ -2,10 +2,13 @@
 
 #include "common/analysis/analysis.h"
 #include "common/memory.h"
+#include "tuner/search/audsley.h"
 #include "tuner/search/methods.h"
 #include "tuner/search/scales.h"
 
 #define OVERLOAD_TIME (50 * MILLISECOND)
+/* For a method that has no limit but its generations. */
+#define REPAIR_STEPS (UINT64_C(10000) * STEPS_A_MILLISECOND)
 
 static const char *const method_names[] = { "memetic", "paper", "random" };
 
@@ -65,6 +68,36 @@ static bool feasible(const struct model *model, const struct plan *plan)
 	return verdict;
 }
 
+static bool phased(const struct model *model, const struct plan *plan)
+{
+	struct analysis *analysis = analysis_run(model, plan);
+	bool verdict = model->constraint_count || analysis->by_offsets;
+
+	free(analysis);
+	return verdict;
+}
+
+/* Whether some FIFO order is feasible under any offsets, or no offset could help. */
+static bool priorities_decide(const struct search *search, const struct space *space)
+{
+	struct meter meter = { .budget = search->budget };
+	double *patience = memory_new(space->start->count, sizeof(*patience));
+	struct plan *plan = plan_copy(space->start);
+
+	for (size_t i = 0; i < plan->count; i++) {
+		patience[i] = (double)task_deadline(&space->model->tasks[i]);
+		plan->tasks[i].offset = 0;
+	}
+	audsley_order(space, &meter, patience, 1, plan);
+
+	bool verdict = !space->shiftable_count || hopeless(space->model, plan) ||
+		       feasible(space->model, plan);
+
+	free(patience);
+	free(plan);
+	return verdict;
+}
+
 duration search_time(const struct model *model, const struct plan *start, duration limit)
 {
 	return limit > OVERLOAD_TIME && hopeless(model, start) && !feasible(model, start)
@@ -77,7 +110,7 @@ static void run_method(const struct search *search, const struct model *model,
 		       const struct model *simulated, struct outcome *outcome)
 {
 	struct plan *start = plan_copy(outcome->plan);
-	struct space *space = space_new(model, simulated, start);
+	struct space *space = space_new(model, simulated, start, phased(model, start));
 
 	if (space->shiftable_count || space->rankable_count)
 		(search->method == METHOD_MEMETIC ? memetic_run : paper_run)(search, space,
@@ -128,6 +161,41 @@ static void run_by_scales(struct search *search, const struct model *model,
 	}
 }
 
+/* For what priorities alone cannot make feasible. Leaves the rest of the budget in the search. */
+static void repair(struct search *search, const struct model *model, struct outcome *outcome)
+{
+	struct space *space = space_new(model, model, outcome->plan, true);
+	bool needed = model->constraint_count ||
+		      (search->method == METHOD_MEMETIC && !priorities_decide(search, space));
+
+	/* Round robin may yet do without the offsets, and such a plan is the sturdier. */
+	if (needed && !model->constraint_count) {
+		struct search part = take_part(search, 2);
+
+		run_method(&part, model, model, outcome);
+	}
+	if (needed && !feasible(model, outcome->plan) &&
+	    (space->shiftable_count || space->rankable_count)) {
+		struct search limited = *search;
+
+		if (!limited.budget.end && !limited.budget.steps)
+			limited.budget.steps = REPAIR_STEPS;
+
+		uint64_t steps = repair_run(&limited, space, outcome);
+
+		if (search->budget.steps)
+			search->budget.steps =
+				steps < search->budget.steps ? search->budget.steps - steps : 1;
+	}
+	if (needed) {
+		search->budget.start = clock_now();
+		if (search->budget.end)
+			search->budget.end =
+				duration_max(search->budget.end, search->budget.start + 1);
+	}
+	space_free(space);
+}
+
 struct outcome search_run(const struct search *search, const struct model *model,
 			  const struct plan *start)
 {
@@ -143,6 +211,11 @@ struct outcome search_run(const struct search *search, const struct model *model
 	if (budget->end)
 		budget->end =
 			budget->start + search_time(model, start, budget->end - budget->start);
+
+	if (!feasible(model, start))
+		repair(&own, model, &outcome);
+	if (own.any_feasible && phased(model, outcome.plan))
+		return outcome;
 
 	struct scale scales[SCALES_MAX];
 	unsigned count = own.method == METHOD_MEMETIC ? scales_find(model, scales) : 0;

@@ -25,6 +25,8 @@ struct search {
 	/* Its steps are for all islands together. The memetic method needs a limit; the others also
 	 * end after the published number of generations. */
 	struct budget budget;
+	bool any_feasible; /* where constraints or offsets decide, stop at the first feasible plan
+			    */
 	void (*progress)(void *context, const struct milestone *milestone); /* may be NULL */
 	void *context;
 };

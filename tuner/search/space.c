@@ -10,6 +10,9 @@ static duration offset_cycle(const struct space *space, size_t task)
 
 	if (task_fixed(&model->tasks[task]) & PART_OFFSET)
 		return 0;
+	if (space->phased)
+		return model->tasks[task].period > space->resolution ? model->tasks[task].period
+								     : 0;
 
 	duration cycle = phase_cycle(model, space->rhythm.input ? NULL : space->start, task);
 
@@ -85,7 +88,7 @@ static duration reach(const struct space *space)
 }
 
 struct space *space_new(const struct model *model, const struct model *simulated,
-			const struct plan *start)
+			const struct plan *start, bool phased)
 {
 	struct space *space = memory_new(1, sizeof(*space));
 
@@ -94,6 +97,7 @@ struct space *space_new(const struct model *model, const struct model *simulated
 		.start = start,
 		.simulated = simulated,
 		.rhythm = rhythm_of(simulated),
+		.phased = phased,
 		.resolution = model_resolution(model),
 		.offset_cycle = memory_new(start->count, sizeof(*space->offset_cycle)),
 		.shiftable = memory_new(start->count, sizeof(*space->shiftable)),

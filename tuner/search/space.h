@@ -10,6 +10,7 @@ struct space {
 	const struct model *simulated; /* the model, or a cheaper likeness of it (scales.h) */
 	struct rhythm rhythm;          /* of that */
 	duration reach;                /* the shortest window that shows what a move does */
+	bool phased;                   /* feasibility hangs on the offsets */
 	duration resolution;
 	/* For each task: offsets that differ by this give the same schedule, only later. 0 where
 	 * the offset is fixed or makes no difference. */
@@ -23,7 +24,7 @@ struct space {
 
 /* The models' tasks must be timed and their objective written out. */
 struct space *space_new(const struct model *model, const struct model *simulated,
-			const struct plan *start);
+			const struct plan *start, bool phased);
 void space_free(struct space *space);
 
 /* The longest period of a task that the objective names. */

@@ -238,7 +238,7 @@ TEST(a_patched_trace_equals_a_full_simulation)
 		}
 
 		struct rig rig = rig_new(set.model, 1, vector_unit_best());
-		struct space *space = space_new(set.model, set.model, set.plan);
+		struct space *space = space_new(set.model, set.model, set.plan, false);
 		struct trace *trace = trace_new(set.model);
 		struct plan *kept = plan_copy(set.plan), *variant = plan_copy(set.plan);
 
