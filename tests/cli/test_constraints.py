@@ -1,7 +1,7 @@
 """Constraints and locks, offline."""
 import pytest
 
-from project import MS, run, takt
+from project import MS, ROOT, run, takt
 
 TASKS = '''model = "posix"; tasks = (
   { name = "a"; period = "10ms"; bcet = "1ms"; wcet = "2ms"; priority = 5; },
@@ -57,3 +57,49 @@ def test_margins_and_failures_are_told(system):
     assert kept["proven"] and not broken["proven"]
     done = run("takt", "analyze", path)
     assert done.returncode == 1 and "latency a > c: may fail by 1ms" in done.stdout
+
+
+@pytest.mark.parametrize("method", ["memetic", "paper"])
+@pytest.mark.parametrize("example", ["sandstrom.conf", "servo.conf"])
+def test_the_examples_are_solved(tmp_path, example, method):
+    path, tuned = ROOT / "examples" / example, tmp_path / "tuned.conf"
+    assert not takt("analyze", path)["feasible"]
+    assert takt("tune", "--work", 100, "--method", method, "-o", tuned, path)["feasible"]
+    result = takt("analyze", tuned)
+    assert result["feasible"] and result["constraints"]
+    assert all(each["margin_ns"] >= 0 for each in result["constraints"])
+
+
+def test_the_same_work_gives_the_same_plan():
+    first, second = (takt("tune", "--work", 50, "--jobs", 2, ROOT / "examples/sandstrom.conf")
+                     for _ in range(2))
+    assert first["tasks"] == second["tasks"]
+
+
+def test_the_search_uses_offsets_where_priorities_cannot_do(system):
+    path = system('tasks = (' + ", ".join(
+        f'{{ name = "{name}"; period = "10ms"; deadline = "3ms"; wcet = "2.5ms"; }}'
+        for name in "abc") + ');')
+    assert not takt("tune", "--work", 50, "--keep", "offset", path)["feasible"]
+    result = takt("tune", "--work", 50, path)
+    assert result["feasible"] and result["by_offsets"]
+
+
+def test_the_search_says_what_cannot_be_kept(system):
+    path = system(with_constraints('precedence = ["a", "b"];',
+                                   'latency = ["b", "c"]; max = "1.5ms";'))
+    done = run("takt", "tune", "--work", 200, path)
+    assert done.returncode == 1
+    assert "1 of 2 constraints" in done.stdout and "latency b > c: may fail by 500us" in done.stdout
+
+
+def test_a_plan_for_measured_times_keeps_a_reserve(system):
+    path = system('''tasks = (
+        { name = "tight"; period = "10ms"; deadline = "3.1ms"; budget = "1ms"; priority = 9;
+          profile = { uniform = ["100us", "1ms"]; }; },
+        { name = "dear"; period = "10ms"; budget = "2ms"; priority = 8; });
+        objective = ({ minimize = "jitter"; tasks = ["dear"]; });''')
+    result = takt("tune", "--work", 50, "--keep", "offset", path)
+    assert result["headroom_scale"] >= 1.1
+    declared = system(path.read_text().replace("budget", "wcet"))
+    assert takt("tune", "--work", 50, "--keep", "offset", declared)["headroom_scale"] < 1.1

@@ -1,6 +1,6 @@
 """Constraints on real threads."""
 from daemon import manual, wait_for
-from project import MS, ROOT, run
+from project import MS, ROOT, by_name, run
 
 PAIR = manual('''
     { name = "a"; period = "50ms"; priority = 20; wcet = "2ms"; load = { constant = "1ms"; }; },
@@ -18,7 +18,7 @@ def test_the_example_keeps_its_order_and_latency(daemon):
     daemon.start('tuning = { warmup = "1s"; time = "300ms"; probation = "500ms"; };'
                  + (ROOT / "examples/servo.conf").read_text())
     assert not daemon.status()["feasible"]
-    daemon.wait_decision(outcome="confirmed", feasible=True)
+    plan = daemon.wait_decision(outcome="confirmed", feasible=True)["plan"]
     daemon.call("Reset")
     daemon.wait_jobs(100, "actuator")
     status = daemon.status()
@@ -34,10 +34,12 @@ def test_the_example_keeps_its_order_and_latency(daemon):
     assert "broken by" in page.read_text()
     daemon.stop()
 
-    # By the job log, and not by the daemon's own sums.
-    chain = [{(job["release_ns"] - status["epoch_ns"]) // (10 * MS): job
-              for job in daemon.jobs()[name][-90:] if not job["stall_ns"]}
-             for name in ("sensor", "controller", "actuator")]
+    def sound_jobs(task):
+        """By the job log, and not the daemon's sums: those that the proof is about."""
+        jobs = [job for job in daemon.jobs()[task["name"]] if job["plan"] == plan][3:]
+        return {(job["release_ns"] - status["epoch_ns"]) // (10 * MS): job for job in jobs
+                if not job["stall_ns"] and 0 < job["exec_ns"] <= task["budget_ns"]}
+    chain = [sound_jobs(by_name(status)[name]) for name in ("sensor", "controller", "actuator")]
     numbers = chain[0].keys() & chain[1].keys() & chain[2].keys()
     assert numbers
     for sensor, controller, actuator in ([jobs[n] for jobs in chain] for n in numbers):

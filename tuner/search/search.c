@@ -77,27 +77,6 @@ static bool phased(const struct model *model, const struct plan *plan)
 	return verdict;
 }
 
-/* Whether some FIFO order is feasible under any offsets, or no offset could help. */
-static bool priorities_decide(const struct search *search, const struct space *space)
-{
-	struct meter meter = { .budget = search->budget };
-	double *patience = memory_new(space->start->count, sizeof(*patience));
-	struct plan *plan = plan_copy(space->start);
-
-	for (size_t i = 0; i < plan->count; i++) {
-		patience[i] = (double)task_deadline(&space->model->tasks[i]);
-		plan->tasks[i].offset = 0;
-	}
-	audsley_order(space, &meter, patience, 1, plan);
-
-	bool verdict = !space->shiftable_count || hopeless(space->model, plan) ||
-		       feasible(space->model, plan);
-
-	free(patience);
-	free(plan);
-	return verdict;
-}
-
 duration search_time(const struct model *model, const struct plan *start, duration limit)
 {
 	return limit > OVERLOAD_TIME && hopeless(model, start) && !feasible(model, start)
@@ -161,39 +140,125 @@ static void run_by_scales(struct search *search, const struct model *model,
 	}
 }
 
-/* For what priorities alone cannot make feasible. Leaves the rest of the budget in the search. */
-static void repair(struct search *search, const struct model *model, struct outcome *outcome)
+/* Whether some FIFO order is feasible under any offsets. */
+static bool orderable(const struct search *search, const struct model *model,
+		      const struct plan *start)
 {
-	struct space *space = space_new(model, model, outcome->plan, true);
-	bool needed = model->constraint_count ||
-		      (search->method == METHOD_MEMETIC && !priorities_decide(search, space));
+	struct space *space = space_new(model, model, start, false);
+	struct meter meter = { .budget = search->budget };
+	double *patience = memory_new(start->count, sizeof(*patience));
+	struct plan *plan = plan_copy(start);
 
-	/* Round robin may yet do without the offsets, and such a plan is the sturdier. */
-	if (needed && !model->constraint_count) {
+	for (size_t i = 0; i < plan->count; i++) {
+		patience[i] = (double)task_deadline(&model->tasks[i]);
+		plan->tasks[i].offset = 0;
+	}
+	audsley_order(space, &meter, patience, 1, plan);
+
+	bool verdict = feasible(model, plan);
+
+	space_free(space);
+	free(patience);
+	free(plan);
+	return verdict;
+}
+
+static bool has_free_offset(const struct model *model)
+{
+	for (size_t i = 0; i < model->task_count; i++)
+		if (!(task_fixed(&model->tasks[i]) & PART_OFFSET))
+			return true;
+	return false;
+}
+
+/* Uses one of so many parts of the budget at most, and leaves the rest in the search. */
+static void run_repair(struct search *search, unsigned parts, const struct model *model,
+		       struct outcome *outcome)
+{
+	struct plan *start = plan_copy(outcome->plan);
+	struct space *space = space_new(model, model, start, true);
+	struct budget *budget = &search->budget;
+	struct search whole = *search, part = take_part(&whole, parts);
+	uint64_t steps = 0;
+
+	if (!budget->end && !budget->steps)
+		part.budget.steps = REPAIR_STEPS;
+	if (budget->end)
+		part.budget.end = duration_max(part.budget.end, part.budget.start + 1);
+	if (space->shiftable_count || space->rankable_count)
+		steps = repair_run(&part, space, outcome);
+	if (budget->steps)
+		budget->steps = steps < budget->steps ? budget->steps - steps : 1;
+	space_free(space);
+	free(start);
+}
+
+/* For what the methods cannot make feasible, as they trust no offset. */
+static void reach_feasibility(struct search *search, const struct model *model,
+			      struct outcome *outcome)
+{
+	if (!model->constraint_count) {
+		if (search->method != METHOD_MEMETIC || !has_free_offset(model) ||
+		    hopeless(model, outcome->plan) || orderable(search, model, outcome->plan))
+			return;
+
+		/* Round robin may yet do without the offsets, and such a plan is the sturdier. */
 		struct search part = take_part(search, 2);
 
 		run_method(&part, model, model, outcome);
 	}
-	if (needed && !feasible(model, outcome->plan) &&
-	    (space->shiftable_count || space->rankable_count)) {
-		struct search limited = *search;
+	if (!feasible(model, outcome->plan))
+		run_repair(search, 1, model, outcome);
+}
 
-		if (!limited.budget.end && !limited.budget.steps)
-			limited.budget.steps = REPAIR_STEPS;
+/* The model with what is measured taken as worse; NULL where nothing is. */
+static struct model *with_reserve(const struct model *model)
+{
+	struct model *roomy = model_copy(model);
+	double factor = 1 + model->tuning.margin;
+	bool measured = false;
 
-		uint64_t steps = repair_run(&limited, space, outcome);
-
-		if (search->budget.steps)
-			search->budget.steps =
-				steps < search->budget.steps ? search->budget.steps - steps : 1;
+	for (size_t i = 0; i < model->task_count; i++) {
+		measured |= model->tasks[i].budget > 0;
+		roomy->tasks[i].budget = duration_min(
+			duration_scale(model->tasks[i].budget, factor), MODEL_TIME_MAX);
 	}
-	if (needed) {
-		search->budget.start = clock_now();
-		if (search->budget.end)
-			search->budget.end =
-				duration_max(search->budget.end, search->budget.start + 1);
-	}
-	space_free(space);
+	roomy->platform.latency_budget *= 2;
+	roomy->tuning.margin = factor * factor - 1;
+	if (measured)
+		return roomy;
+	model_free(roomy);
+	return NULL;
+}
+
+/* Whether the search can keep to plans that are feasible with the reserve. */
+static bool afford_reserve(struct search *search, const struct model *roomy,
+			   struct outcome *outcome)
+{
+	if (feasible(roomy, outcome->plan))
+		return true;
+	if (!roomy->constraint_count)
+		return search->method == METHOD_MEMETIC && orderable(search, roomy, outcome->plan);
+	run_repair(search, 4, roomy, outcome);
+	return feasible(roomy, outcome->plan);
+}
+
+static void improve(struct search *search, const struct model *model, struct outcome *outcome)
+{
+	struct scale scales[SCALES_MAX];
+	unsigned count = search->method == METHOD_MEMETIC ? scales_find(model, scales) : 0;
+	duration began = search->budget.start;
+
+	search->budget.start = clock_now();
+	if (search->budget.end)
+		search->budget.end = duration_max(search->budget.end, search->budget.start + 1);
+	outcome->curve_length = 0;
+	if (count)
+		run_by_scales(search, model, scales, count, outcome);
+	else
+		run_method(search, model, model, outcome);
+	for (size_t i = 0; i < outcome->curve_length; i++)
+		outcome->curve[i].elapsed += search->budget.start - began;
 }
 
 struct outcome search_run(const struct search *search, const struct model *model,
@@ -212,18 +277,15 @@ struct outcome search_run(const struct search *search, const struct model *model
 		budget->end =
 			budget->start + search_time(model, start, budget->end - budget->start);
 
-	if (!feasible(model, start))
-		repair(&own, model, &outcome);
-	if (own.any_feasible && phased(model, outcome.plan))
-		return outcome;
+	struct model *roomy = with_reserve(model);
 
-	struct scale scales[SCALES_MAX];
-	unsigned count = own.method == METHOD_MEMETIC ? scales_find(model, scales) : 0;
-
-	if (count)
-		run_by_scales(&own, model, scales, count, &outcome);
-	else
-		run_method(&own, model, model, &outcome);
+	if (roomy && afford_reserve(&own, roomy, &outcome))
+		model = roomy;
+	else if (!feasible(model, outcome.plan))
+		reach_feasibility(&own, model, &outcome);
+	if (!own.any_feasible || !phased(model, outcome.plan))
+		improve(&own, model, &outcome);
+	model_free(roomy);
 	return outcome;
 }
 
