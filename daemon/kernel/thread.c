@@ -137,9 +137,12 @@ static int read_stat(const struct thread *thread, struct thread_facts *facts, bo
 	duration tick = SECOND / sysconf(_SC_CLK_TCK);
 	long long fields[STAT_PROCESSOR + 1];
 	char text[1024];
+	int result =
+		thread->tid ? sysfile_read(thread->directory, "stat", text, sizeof(text)) : -ESRCH;
 
-	if (!thread->tid || sysfile_read(thread->directory, "stat", text, sizeof(text)) < 0)
-		return -ESRCH;
+	/* A lack of descriptors or memory says nothing about the thread. */
+	if (result < 0)
+		return result == -ENOENT ? -ESRCH : result;
 
 	char *name = strchr(text, '('), *at = strrchr(text, ')');
 

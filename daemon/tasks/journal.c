@@ -19,13 +19,14 @@ static void read_boot_id(char id[BOOT_ID_SIZE])
 	sysfile_read(AT_FDCWD, "/proc/sys/kernel/random/boot_id", id, BOOT_ID_SIZE);
 }
 
-static void list_thread(json_t *threads, const struct runner *runner)
+static int list_thread(json_t *threads, const struct runner *runner)
 {
 	const struct schedule *old = &runner->original;
 	struct thread_facts facts;
+	int result = runner->touched ? thread_facts(&runner->thread, &facts) : -ESRCH;
 
-	if (!runner->touched || thread_facts(&runner->thread, &facts) < 0)
-		return;
+	if (result < 0)
+		return result == -ESRCH ? 0 : result;
 
 	char *cpus = cpulist_format(&old->cpus);
 
@@ -36,6 +37,7 @@ static void list_thread(json_t *threads, const struct runner *runner)
 					"priority", old->priority, "reset_on_fork",
 					old->reset_on_fork, "cpus", cpus));
 	free(cpus);
+	return 0;
 }
 
 int journal_save(const struct system *system, struct error *error)
@@ -45,11 +47,13 @@ int journal_save(const struct system *system, struct error *error)
 	int result = 0;
 
 	/* By slot: a runner that a reload is about to drop is still touched. */
-	for (size_t i = 0; i < system->slot_count; i++)
+	for (size_t i = 0; !result && i < system->slot_count; i++)
 		if (system->slots[i])
-			list_thread(threads, system->slots[i]);
+			result = list_thread(threads, system->slots[i]);
 	read_boot_id(boot);
-	if (!json_array_size(threads))
+	if (result < 0)
+		error_format(error, "cannot look at an adopted thread: %s", strerror(-result));
+	else if (!json_array_size(threads))
 		state_remove(system->state_directory, JOURNAL_NAME);
 	else if (!system->state_directory)
 		result = error_set(error, ENOENT,
@@ -67,8 +71,8 @@ static int restore(json_t *entry, struct error *error)
 {
 	struct thread_facts facts;
 	struct schedule old;
-	struct thread thread;
-	int pid, tid, reset_on_fork, result = 0;
+	struct thread thread = { 0 };
+	int pid, tid, reset_on_fork, result;
 	json_int_t started;
 	const char *cpus;
 
@@ -78,10 +82,11 @@ static int restore(json_t *entry, struct error *error)
 	    cpulist_parse(cpus, &old.cpus, error) < 0)
 		return error_set(error, EINVAL, "an entry of " JOURNAL_NAME " is damaged");
 	old.reset_on_fork = reset_on_fork;
-	if (thread_open(&thread, pid, tid) < 0)
-		return 0;
+	result = thread_open(&thread, pid, tid);
+	if (!result)
+		result = thread_facts(&thread, &facts);
 	/* With another start time, it has merely reused the number. */
-	if (!thread_facts(&thread, &facts) && facts.started == started) {
+	if (!result && facts.started == started) {
 		result = thread_restore(&thread, &old);
 		if (!result)
 			log_info("restored the scheduling of thread %d (%s)", tid, facts.name);
