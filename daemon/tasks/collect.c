@@ -46,6 +46,8 @@ static void on_switch(struct system *system, const struct trace_event *event)
 	struct runner *leaving = runner_of(system, event->slot, event->tid);
 	struct runner *entering = runner_of(system, event->next_slot, event->next_tid);
 
+	if (leaving && event->blocked)
+		leaving->seen_asleep = true;
 	if (leaving && leaving->splitter)
 		splitter_leave(leaving->splitter, event->time, event->blocked);
 	else if (leaving)

@@ -5,6 +5,7 @@
 #include "daemon/tasks/adopt.h"
 
 #define RUNAWAY_MIN (500 * MILLISECOND)
+#define SLEEPS_UNREAD UINT64_MAX
 
 static duration runaway_limit(const struct task *task)
 {
@@ -33,9 +34,19 @@ static void check_runaway(struct runner *runner, const struct task *task)
 {
 	struct thread_facts facts;
 	uint64_t sleeps;
+	bool seen_asleep = runner->seen_asleep;
 
+	/* The trace spares us the reading of /proc. */
+	runner->seen_asleep = false;
+	if (seen_asleep && !runner->demoted) {
+		runner->sleeps = SLEEPS_UNREAD;
+		runner->cpu_time_awake = -1;
+		return;
+	}
 	if (thread_sleeps(&runner->thread, &sleeps) < 0)
 		return;
+	if (runner->sleeps == SLEEPS_UNREAD)
+		runner->sleeps = sleeps;
 	if (sleeps != runner->sleeps) {
 		runner->sleeps = sleeps;
 		runner->cpu_time_awake = -1;

@@ -47,6 +47,7 @@ struct runner {
 	/* For the guard */
 	uint64_t sleeps;
 	duration cpu_time_awake; /* its CPU time when first seen not to have slept, else -1 */
+	bool seen_asleep;        /* by the trace, since the guard last looked */
 	bool demoted;
 };
 
