@@ -19,6 +19,7 @@ struct found {
 	pid_t pid, tid;
 	char name[64], process[64];
 	struct schedule schedule;
+	bool has_twin; /* a thread outside the census has its names */
 };
 
 struct census {
@@ -49,6 +50,28 @@ static void on_sighting(const struct sighting *sighting, void *context)
 	memcpy(found.name, sighting->facts.name, sizeof(found.name));
 	memcpy(found.process, sighting->process.name, sizeof(found.process));
 	census->threads[census->count++] = found;
+}
+
+static void on_possible_twin(const struct sighting *sighting, void *context)
+{
+	struct census *census = context;
+
+	for (size_t i = 0; i < census->count; i++)
+		if (census->threads[i].tid == sighting->thread.tid)
+			return;
+	for (size_t i = 0; i < census->count; i++)
+		census->threads[i].has_twin |=
+			!strcmp(census->threads[i].name, sighting->facts.name) &&
+			!strcmp(census->threads[i].process, sighting->process.name);
+}
+
+/* The file keeps the pid and the unit that were asked for, but nothing else that chose a thread. */
+static void find_twins(struct census *census, duration named_at)
+{
+	const struct adopt *asked = &census->discovery->match;
+	struct adopt kept = { .pid = asked->pid, .unit = asked->unit };
+
+	scan_threads(&(struct scan_match){ &kept, named_at }, 1, on_possible_twin, census);
 }
 
 /* A pattern that matches just that name; none for an empty one. */
@@ -125,7 +148,9 @@ static bool worth_adopting(const struct census *census, const struct found *thre
 /* Names outlive a restart of the program, so IDs are written only where names are ambiguous. */
 static struct adopt describe_match(const struct census *census, const struct found *thread)
 {
+	const char *unit = census->discovery->match.unit;
 	struct adopt match = { .process = literal(thread->process),
+			       .unit = unit ? memory_string(unit) : NULL,
 			       .thread = literal(thread->name) };
 
 	for (size_t i = 0; i < census->count; i++) {
@@ -135,7 +160,7 @@ static struct adopt describe_match(const struct census *census, const struct fou
 		    !strcmp(other->name, thread->name) && !strcmp(other->process, thread->process))
 			match.tid = thread->tid;
 	}
-	if (!match.thread)
+	if (!match.thread || thread->has_twin)
 		match.tid = thread->tid;
 	match.pid = match.tid ? 0 : census->discovery->match.pid;
 	return match;
@@ -250,6 +275,7 @@ int discover(const struct discovery *discovery, char **text, struct error *error
 	system_start_trace(system);
 	census->discovery = discovery;
 	scan_threads(&match, 1, on_sighting, census);
+	find_twins(census, match.named_at);
 	if (!system->trace)
 		result = error_set(error, ENOTSUP, "cannot watch: %s", system->trace_trouble.text);
 	else if (!census->count)

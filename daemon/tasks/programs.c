@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <pwd.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -27,6 +28,13 @@ struct program {
 	char end[64];
 };
 
+static bool runnable(const char *path)
+{
+	struct stat file;
+
+	return !stat(path, &file) && S_ISREG(file.st_mode) && !access(path, X_OK);
+}
+
 static bool on_path(const char *name)
 {
 	char *path = memory_string(getenv("PATH") ? getenv("PATH") : "/bin:/usr/bin"), *rest = path;
@@ -35,7 +43,7 @@ static bool on_path(const char *name)
 	for (char *directory; !found && (directory = strsep(&rest, ":"));) {
 		char *candidate = memory_format("%s/%s", *directory ? directory : ".", name);
 
-		found = !access(candidate, X_OK);
+		found = runnable(candidate);
 		free(candidate);
 	}
 	free(path);
@@ -57,7 +65,7 @@ int programs_check(const struct task *task, struct error *error)
 	for (size_t i = 0; command->allow && command->allow[i]; i++)
 		if (require_user(command->allow[i], error) < 0)
 			return -EINVAL;
-	if (program && !(strchr(program, '/') ? !access(program, X_OK) : on_path(program)))
+	if (program && !(strchr(program, '/') ? runnable(program) : on_path(program)))
 		return error_set(error, EINVAL,
 				 "%s is no program that can be run; write the path of one",
 				 program);

@@ -1,9 +1,13 @@
 """Threads of programs that know nothing of takt. Every pattern names a process started here."""
 import json
 import os
+import re
+import resource
 import shutil
 import signal
 import statistics
+import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -252,6 +256,47 @@ def test_a_reused_id_is_never_touched(daemon, crash):
                     wait_for(lambda: holders(daemon) == {"t": None, "witness": scanned}, "a scan")
                     daemon.stop()
                 assert scheduling(pid) == scheduling(0)
+
+
+def test_a_lack_of_descriptors_ends_no_task(daemon, subject):
+    subject.start("worker")
+    start(daemon, task("w", subject.pid, more="priority = 30;"),
+          '{ name = "own"; period = "5ms"; load = { constant = "100us"; }; }')
+    before = holders(daemon)
+    limits = resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    time.sleep(1.2)  # two scans
+    assert kernel_schedule(before["w"]) == ("fifo", 30)
+    resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, limits)
+    assert {name: found["tid"] for name, found in daemon.wait_jobs(3).items()} == before
+
+
+@contextmanager
+def in_unit(name, pid):
+    """Puts a process in a control group of that name, below the one that it is in."""
+    path = re.search("^0::/(.*)", Path(f"/proc/{pid}/cgroup").read_text(), re.M)
+    mount = re.search(r"(\S+) cgroup2 ", Path("/proc/mounts").read_text())
+    if not path or not mount or not os.access(parent := Path(mount[1], path[1]), os.W_OK):
+        pytest.skip("needs a writable cgroup2 hierarchy")
+    (parent / name).mkdir()
+    try:
+        (parent / name / "cgroup.procs").write_text(str(pid))
+        yield
+    finally:
+        with suppress(ProcessLookupError):
+            (parent / "cgroup.procs").write_text(str(pid))
+        (parent / name).rmdir()
+
+
+def test_a_unit_tells_two_copies_of_a_program_apart(daemon, subject):
+    unit = f"takt-test-{subject.pid}"
+    with Subject() as twin, in_unit(f"{unit}.service", subject.pid):
+        outside, inside = twin.start("worker"), subject.start("worker")
+        start(daemon, f'{{ name = "u"; priority = 30; adopt = {{ unit = "{unit}"; }}; }}')
+        assert measured(daemon, 1)["u"]["tid"] == inside
+        assert [kernel_schedule(tid)[1] for tid in (inside, outside)] == [30, 10]
+        found = run("taktctl", "discover", "--unit", unit, "--time", "300ms")
+        assert found.stdout.count(f'unit = "{unit}"') == 1, found.stderr
 
 
 def test_advice_changes_nothing(daemon, subject):

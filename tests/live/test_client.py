@@ -121,6 +121,7 @@ def test_a_script_may_start_the_client_and_takes_it_along(daemon):
 
 @pytest.mark.parametrize("work, complaint", [
     ('"/no/such/program"', "is no program that can be run"),
+    ('"/"', "is no program that can be run"),
     ('"no-such-program"', "is no program that can be run"),
     ('{ argv = "true"; user = "no-such-user"; }', "there is no user"),
     ('{ allow = "no-such-user"; }', "there is no user"),

@@ -5,7 +5,7 @@ import subprocess
 from pytest import approx
 
 from daemon import CPU
-from own_code import MANUAL, cyclictest, need, scheduling, threads
+from own_code import MANUAL, Subject, cyclictest, need, scheduling, threads
 from project import BUILD, MS, US, by_name, takt
 
 
@@ -82,3 +82,12 @@ def test_the_daemon_watches_for_a_user_who_cannot(daemon, subject, scratch):
     done = as_nobody()
     assert done.returncode == 0, done.stderr
     assert 'name = "servo"; period = "5ms"' in done.stdout
+
+
+def test_the_file_leaves_a_twin_that_was_not_chosen_alone(daemon, subject):
+    name = f"twin{subject.pid}"
+    with Subject() as twin:
+        chosen = subject.start(name)
+        twin.start(name, priority=0, cpu=0)
+        discover(daemon, "--thread", name, "--cpu", CPU)
+    assert f"tid = {chosen};" in daemon.file.read_text()
