@@ -22,6 +22,7 @@
 #endif
 
 #define PARTS (LANES / PART_LANES)
+// NOLINTNEXTLINE(bugprone-macro-parentheses): it declares its argument
 #define EACH_PART(i) _Pragma("GCC unroll 8") for (int i = 0; (i) < PARTS; (i)++)
 #define INLINE static inline __attribute__((always_inline))
 
