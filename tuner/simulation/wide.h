@@ -24,7 +24,16 @@
 #define PARTS (LANES / PART_LANES)
 // NOLINTNEXTLINE(bugprone-macro-parentheses): it declares its argument
 #define EACH_PART(i) _Pragma("GCC unroll 8") for (int i = 0; (i) < PARTS; (i)++)
+
+/* With its checks in every inlined copy, clang's AddressSanitizer takes minutes to compile. */
+#ifdef __has_feature
+#if __has_feature(address_sanitizer)
+#define INLINE static inline __attribute__((noinline))
+#endif
+#endif
+#ifndef INLINE
 #define INLINE static inline __attribute__((always_inline))
+#endif
 
 typedef double part __attribute__((vector_size(8 * PART_LANES), may_alias));
 typedef int64_t part_bits __attribute__((vector_size(8 * PART_LANES), may_alias));
