@@ -43,6 +43,7 @@ tuner_sources = files(
   'simulation/estimate.c',
   'simulation/feed.c',
   'simulation/objective.c',
+  'simulation/replay.c',
   'simulation/scenario.c',
   'simulation/simulator.c',
   'simulation/trace.c',
@@ -51,9 +52,11 @@ tuner_sources = files(
   'verbs/import.c',
   'verbs/inspect.c',
   'verbs/print.c',
+  'verbs/tabulate.c',
   'verbs/tune.c',
 )
 subdir('report')
+subdir('table')
 
 tuner = declare_dependency(
   link_with: static_library('tuner', tuner_sources,

@@ -23,7 +23,7 @@ static const struct known {
 	{ OPTION_WORK, "work", "N", "do N units of work, of about 1ms each; repeatable" },
 	{ OPTION_SEED, "seed", "N", "seed the random draws (default: 1)" },
 	{ OPTION_JOBS, "jobs", "N", "search on N threads (default: one a CPU)" },
-	{ OPTION_METHOD, "method", "NAME", "memetic (default), paper or random" },
+	{ OPTION_METHOD, "method", "NAME", "memetic (default), table, paper or random" },
 	{ OPTION_KEEP, "keep", "PART", "keep every priority, policy, offset or cpu; may repeat" },
 	{ OPTION_EMIT, "emit", "chrt", "print the plan as a shell script; it moves no offset" },
 	{ OPTION_UNIT, "unit", "UNIT", "ns, us, ms or s, for a table's times that have none" },
@@ -110,9 +110,12 @@ static int parse_value(struct options *options, enum option_flag flag, const cha
 		options->jobs = number;
 		break;
 	case OPTION_METHOD:
-		if (!method_from_name(text, &options->method))
+		options->table = !strcmp(text, "table");
+		options->method = METHOD_MEMETIC;
+		if (!options->table && !method_from_name(text, &options->method))
 			return error_set(error, EINVAL,
-					 "\"%s\" is unknown; write memetic, paper or random", text);
+					 "\"%s\" is unknown; write memetic, table, paper or random",
+					 text);
 		break;
 	case OPTION_KEEP:
 		return parse_parts(text, &options->keep, error);
@@ -174,6 +177,8 @@ int options_parse(struct options *options, unsigned accepted, int argc, char **a
 	if (options->emit_chrt && options->json)
 		return error_set(error, EINVAL,
 				 "--emit and --json both take standard output; give one");
+	if (options->emit_chrt && options->table)
+		return error_set(error, EINVAL, "chrt cannot run a table; give -o, and run taktd");
 	if (optind == argc)
 		return error_set(error, EINVAL, "%s needs a file, or - for standard input",
 				 argv[0]);

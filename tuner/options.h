@@ -30,6 +30,7 @@ struct options {
 	uint64_t steps;
 	size_t jobs;
 	enum method method;
+	bool table;    /* --method table, which is no search for priorities */
 	unsigned keep; /* a mask of enum part */
 	const char *output;
 	bool emit_chrt;

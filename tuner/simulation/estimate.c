@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "tuner/simulation/replay.h"
+
 enum {
 	PORTION = 256, /* releases */
 	ROWS = 256,
@@ -91,6 +93,10 @@ struct estimate *estimate_run(const struct model *model, const struct plan *plan
 	estimate->records = memory_new(model->task_count, sizeof(*estimate->records));
 	if (!model->task_count)
 		return estimate;
+	if (plan->slot_count) {
+		replay_run(model, plan, seed, steps, estimate);
+		return estimate;
+	}
 
 	struct simulator *simulator = simulator_new(model, vector_unit_best());
 	struct scenario *scenario = scenario_new(model);

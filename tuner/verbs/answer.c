@@ -20,12 +20,28 @@ bool answer_read(const char *path, struct model **model, struct plan **plan)
 	return false;
 }
 
+/* The greatest, over all tasks. */
+static json_t *lateness_of(const struct model *model, const struct analysis *analysis)
+{
+	duration lateness = INT64_MIN;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		if (analysis->bounds[i] == BOUND_NONE)
+			return json_null();
+		lateness = duration_max(lateness,
+					analysis->bounds[i] - task_deadline(&model->tasks[i]));
+	}
+	return json_integer(lateness);
+}
+
 json_t *answer_new(const struct model *model, const struct plan *plan)
 {
 	struct analysis *analysis = analysis_run(model, plan);
 	json_t *answer = result_new(model, plan, analysis);
 
 	json_object_set_new(answer, "throttled", json_boolean(analysis->throttled));
+	if (plan->slot_count)
+		json_object_set_new(answer, "lateness_ns", lateness_of(model, analysis));
 	free(analysis);
 	return answer;
 }

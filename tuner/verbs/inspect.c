@@ -46,7 +46,9 @@ enum exit_status verb_analyze(const struct options *options)
 
 	json_t *answer = answer_new(model, plan);
 
-	answer_add_headroom(answer, model, plan);
+	/* A table's slots are cut to the budgets. */
+	if (!plan->slot_count)
+		answer_add_headroom(answer, model, plan);
 
 	enum exit_status status = answer_finish(answer, model, plan, options);
 

@@ -5,7 +5,7 @@
 #include "common/memory.h"
 #include "common/proof.h"
 #include "common/table.h"
-#include "tuner/verbs/answer.h"
+#include "tuner/verbs/tabulate.h"
 
 static double number(const json_t *object, const char *key)
 {
@@ -57,7 +57,9 @@ static void print_tasks(const json_t *answer)
 	char *headings =
 		memory_format("TASK\tCPU\t<POLICY\tPRIO\tOFFSET\tPERIOD\tDEADLINE\tBOUND%s%s\t<",
 			      simulated ? "\tMEAN\tJITTER\tMAX" : "\tBUDGET",
-			      headroom ? "\tHEADROOM" : "\tJOBS\tMISSES");
+			      headroom    ? "\tHEADROOM"
+			      : simulated ? "\tJOBS\tMISSES"
+					  : "");
 	struct table *table = table_new(headings);
 
 	for (size_t i = 0; i < json_array_size(tasks); i++) {
@@ -70,7 +72,7 @@ static void print_tasks(const json_t *answer)
 			table_time(table, json_object_get(task, "budget_ns"));
 		if (headroom) {
 			table_time(table, feasible ? json_object_get(task, "headroom_ns") : NULL);
-		} else {
+		} else if (simulated) {
 			table_value(table, json_object_get(task, "jobs"));
 			table_value(table, json_object_get(task, "misses"));
 		}
@@ -162,9 +164,15 @@ static void print_verdict(const json_t *answer)
 
 void answer_print(const json_t *answer)
 {
+	if (json_object_get(answer, "table_outcome") && !json_object_get(answer, "table")) {
+		tabulate_print_outcome(answer);
+		return;
+	}
+	tabulate_print_slots(answer);
 	print_tasks(answer);
 	putchar('\n');
 	proof_print_constraints(answer, stdout);
 	print_objective(answer);
+	tabulate_print_outcome(answer);
 	print_verdict(answer);
 }

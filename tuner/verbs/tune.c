@@ -4,7 +4,7 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
-#include "tuner/verbs/answer.h"
+#include "tuner/verbs/tabulate.h"
 #include "tuner/verbs/verbs.h"
 
 /* What each of the two estimates takes of the budget: as a rule, and where a slow task needs more.
@@ -177,6 +177,19 @@ static json_t *tune(const struct options *options, const struct model *model, st
 	return answer;
 }
 
+static json_t *tune_table(const struct options *options, const struct model *model,
+			  struct plan **plan, duration began)
+{
+	duration limit = time_limit(options, model);
+	struct search search = {
+		.seed = options->seed,
+		.islands = island_count(options),
+		.budget = { began, limit ? began + limit : 0, options->steps, &interrupted },
+	};
+
+	return tabulate(&search, model, plan);
+}
+
 static bool save(const char *path, const struct model *model, const struct plan *plan)
 {
 	char *text = file_format(model, plan, NULL);
@@ -206,10 +219,18 @@ enum exit_status verb_tune(const struct options *options)
 	for (size_t i = 0; i < problem->task_count; i++)
 		problem->tasks[i].fixed |= options->keep;
 
-	enum exit_status status =
-		answer_finish(tune(options, problem, plan, began), model, plan, options);
+	if (plan->slot_count && !options->table)
+		fputs("takt: tuning the priorities leaves the file's table out; --method table makes a new one\n",
+		      stderr);
+	plan_drop_table(plan);
 
-	if (options->output && !save(options->output, model, plan))
+	json_t *answer = options->table ? tune_table(options, problem, &plan, began)
+					: tune(options, problem, plan, began);
+	enum exit_status status = answer ? answer_finish(answer, model, plan, options) : EXIT_INPUT;
+
+	if (options->output && options->table && !plan->slot_count)
+		fprintf(stderr, "takt: there is no table, so %s is not written\n", options->output);
+	else if (options->output && !save(options->output, model, plan))
 		status = EXIT_INPUT;
 	model_free(problem);
 	model_free(model);

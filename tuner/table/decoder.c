@@ -1,0 +1,401 @@
+/*
+ * Jobs are ranked, and each in turn takes the first free time of its CPU after it is ready. That is
+ * the schedule of a preemptive scheduler with those ranks, and it is right across the end of the
+ * round too. A job also waits until its locks are free for its whole span, and for its lags from
+ * the jobs before it. If it then comes too late for one of those, that one is placed again, later.
+ */
+#include "tuner/table/decoder.h"
+
+#include "common/memory.h"
+#include "tuner/table/ring.h"
+
+enum {
+	RETRIES_A_JOB = 8,
+	PLACINGS_A_JOB = 5, /* on average, after which nothing is placed again */
+	STEPS_A_PLACING = 14,
+	PLACINGS_A_READING = 4096, /* of the meter */
+};
+
+#define UNPLACED UINT32_MAX
+
+/* Of one job, in one run. */
+struct progress {
+	duration ready;
+	uint32_t leaders;  /* that are not ranked yet */
+	uint32_t position; /* in the order */
+	uint32_t retries;
+	size_t slot; /* its first */
+};
+
+struct decoder {
+	const struct terrain *terrain;
+	const struct problem *problem;
+	const struct genome *genome;
+	struct ring *rings; /* for each resource */
+	struct progress *progress;
+	uint32_t *order, *heap;
+	duration *ranks;
+	struct points *times;
+	struct slot *slots;
+	size_t slot_count, slot_capacity;
+	struct fault *faults;
+	uint64_t effort;
+	struct decoding decoding;
+};
+
+struct decoder *decoder_new(const struct terrain *terrain)
+{
+	const struct problem *problem = terrain->problem;
+	struct decoder *decoder = memory_new(1, sizeof(*decoder));
+
+	*decoder = (struct decoder){
+		.terrain = terrain,
+		.problem = problem,
+		.rings = memory_new(terrain->resource_count, sizeof(struct ring)),
+		.progress = memory_new(problem->count, sizeof(struct progress)),
+		.order = memory_new(problem->count, sizeof(uint32_t)),
+		.heap = memory_new(problem->count, sizeof(uint32_t)),
+		.ranks = memory_new(problem->count, sizeof(duration)),
+		.times = memory_new(problem->count, sizeof(struct points)),
+		.faults = memory_new(problem->count + problem->lag_count + problem->pairing_count,
+				     sizeof(struct fault)),
+	};
+	for (uint32_t i = 0; i < terrain->resource_count; i++)
+		decoder->rings[i].length = problem->length;
+	return decoder;
+}
+
+void decoder_free(struct decoder *decoder)
+{
+	for (uint32_t i = 0; i < decoder->terrain->resource_count; i++)
+		free(decoder->rings[i].taken);
+	free(decoder->rings);
+	free(decoder->progress);
+	free(decoder->order);
+	free(decoder->heap);
+	free(decoder->ranks);
+	free(decoder->times);
+	free(decoder->slots);
+	free(decoder->faults);
+	free(decoder);
+}
+
+static duration shift_of(const struct decoder *decoder, uint32_t job)
+{
+	return decoder->genome->shifts[terrain_needs(decoder->terrain, job)->graph];
+}
+
+static void heap_push(struct decoder *decoder, size_t *count, uint32_t job)
+{
+	uint32_t *heap = decoder->heap;
+	size_t at = (*count)++;
+
+	for (; at && decoder->ranks[heap[(at - 1) / 2]] > decoder->ranks[job]; at = (at - 1) / 2)
+		heap[at] = heap[(at - 1) / 2];
+	heap[at] = job;
+}
+
+static uint32_t heap_pop(struct decoder *decoder, size_t *count)
+{
+	uint32_t *heap = decoder->heap, top = heap[0], job = heap[--*count];
+	const duration *ranks = decoder->ranks;
+	size_t at = 0;
+
+	for (size_t child = 1; child < *count; at = child, child = 2 * at + 1) {
+		child += child + 1 < *count && ranks[heap[child + 1]] < ranks[heap[child]];
+		if (ranks[heap[child]] >= ranks[job])
+			break;
+		heap[at] = heap[child];
+	}
+	heap[at] = job;
+	return top;
+}
+
+/* By rank, but no job before one that leads it. */
+static void order_jobs(struct decoder *decoder)
+{
+	const struct terrain *terrain = decoder->terrain;
+	const struct problem *problem = decoder->problem;
+	const struct gene *genes = decoder->genome->genes;
+	size_t waiting = 0;
+
+	for (uint32_t job = 0; job < problem->count; job++) {
+		decoder->progress[job] =
+			(struct progress){ .ready = terrain->earliest[job] + genes[job].delay };
+		decoder->ranks[job] = terrain->latest[job] + shift_of(decoder, job) +
+				      genes[job].bias +
+				      (decoder->genome->by_laxity ? 0 : problem_span(problem, job));
+	}
+	for (size_t i = 0; i < problem->lag_count; i++)
+		decoder->progress[problem->lags[i].to].leaders += problem->lags[i].leads;
+	for (uint32_t job = 0; job < problem->count; job++)
+		if (!decoder->progress[job].leaders)
+			heap_push(decoder, &waiting, job);
+	for (uint32_t position = 0; waiting; position++) {
+		uint32_t job = decoder->order[position] = heap_pop(decoder, &waiting);
+
+		decoder->progress[job].position = position;
+		for (size_t i = terrain->first[job]; i < terrain->first[job + 1]; i++) {
+			const struct lag *lag = terrain->lags[i];
+
+			if (!lag->leads || lag->from != job || --decoder->progress[lag->to].leaders)
+				continue;
+			if (genes[lag->to].eager)
+				decoder->ranks[lag->to] = decoder->ranks[job] - 1;
+			heap_push(decoder, &waiting, lag->to);
+		}
+	}
+}
+
+static bool before(const struct decoder *decoder, uint32_t one, uint32_t other)
+{
+	return decoder->progress[one].position < decoder->progress[other].position;
+}
+
+static duration ready_time(const struct decoder *decoder, uint32_t job)
+{
+	const struct terrain *terrain = decoder->terrain;
+	const struct points *whole = &problem_series(decoder->problem, job)->whole;
+	duration ready = decoder->progress[job].ready;
+
+	for (size_t i = terrain->first[job]; i < terrain->first[job + 1]; i++) {
+		const struct lag *lag = terrain->lags[i];
+
+		if (before(decoder, lag->from, job))
+			ready = duration_max(ready, decoder->times[lag->from].at[lag->from_point] +
+							    lag->least - whole->at[lag->to_point]);
+	}
+	return ready;
+}
+
+static void add_slot(struct decoder *decoder, uint32_t job, duration start, duration end)
+{
+	if (decoder->slot_count == decoder->slot_capacity) {
+		decoder->slot_capacity = 2 * decoder->slot_capacity + decoder->problem->count;
+		decoder->slots = memory_resize(decoder->slots, decoder->slot_capacity,
+					       sizeof(*decoder->slots));
+	}
+	decoder->slots[decoder->slot_count++] = problem_slot(decoder->problem, job, start, end);
+}
+
+/* Lists the job's slots from `time` on, in place of any that it had. False if a round has too few.
+ */
+static bool gather_slots(struct decoder *decoder, uint32_t job, duration time)
+{
+	const struct series *series = problem_series(decoder->problem, job);
+	const struct ring *cpu = &decoder->rings[terrain_needs(decoder->terrain, job)->cpu];
+	bool whole = decoder->genome->genes[job].whole || !decoder->terrain->preemptive;
+	duration work = series->work, need = series->whole.at[LATE_END];
+	duration limit = time + 2 * cpu->length;
+
+	decoder->slot_count = decoder->progress[job].slot;
+	for (;; decoder->effort++) {
+		struct stretch gap = ring_free_from(cpu, time);
+
+		if (gap.start >= limit)
+			return false;
+		time = duration_min(gap.end, limit);
+		if (time - gap.start >= need) {
+			add_slot(decoder, job, gap.start, gap.start + need);
+			return true;
+		}
+
+		duration supply = whole ? 0 : toll_supply(series->toll, time - gap.start);
+
+		if (!supply)
+			continue;
+		add_slot(decoder, job, gap.start, time);
+		limit = duration_min(limit, gap.start + cpu->length);
+		if (supply >= work)
+			return true;
+		work -= supply;
+		need = toll_need(series->toll, work);
+	}
+}
+
+/* From the first start to the last end of the job that was placed last. */
+static struct stretch last_span(const struct decoder *decoder, uint32_t job)
+{
+	return (struct stretch){ decoder->slots[decoder->progress[job].slot].start,
+				 decoder->slots[decoder->slot_count - 1].end };
+}
+
+/* The span's start if the job's locks are free for all of it, else the next start worth a try. */
+static duration lock_time(const struct decoder *decoder, uint32_t job, struct stretch span)
+{
+	const struct needs *needs = terrain_needs(decoder->terrain, job);
+
+	for (size_t i = 0; i < needs->lock_count; i++) {
+		struct stretch gap = ring_free_from(&decoder->rings[needs->locks[i]], span.start);
+
+		if (gap.start > span.start)
+			return gap.start;
+		if (gap.end < span.end)
+			return gap.end;
+	}
+	return span.start;
+}
+
+/* Takes or gives back all that the last job needs. */
+static void change_rings(struct decoder *decoder, uint32_t job,
+			 void (*change)(struct ring *ring, struct stretch stretch))
+{
+	const struct needs *needs = terrain_needs(decoder->terrain, job);
+
+	for (size_t i = decoder->progress[job].slot; i < decoder->slot_count; i++)
+		change(&decoder->rings[needs->cpu],
+		       (struct stretch){ decoder->slots[i].start, decoder->slots[i].end });
+	for (size_t i = 0;
+	     i < needs->lock_count && decoder->progress[job].slot < decoder->slot_count; i++)
+		change(&decoder->rings[needs->locks[i]], last_span(decoder, job));
+}
+
+static void note_times(struct decoder *decoder, uint32_t job, struct stretch span)
+{
+	const struct points *whole = &problem_series(decoder->problem, job)->whole;
+	const struct slot *slot = &decoder->slots[decoder->progress[job].slot];
+	duration shift = shift_of(decoder, job), least = whole->at[EARLY_END];
+
+	/* On Linux a preempted job may run on in time that others leave. */
+	if (decoder->problem->model->scheduler == SCHEDULER_POSIX)
+		for (; least > slot->end - slot->start; slot++)
+			least -= slot->end - slot->start;
+	decoder->times[job] = (struct points){ {
+		[EARLY_START] = span.start - shift,
+		[LATE_START] = span.start + whole->at[LATE_START] - shift,
+		[EARLY_END] = slot->start + least - shift,
+		[LATE_END] = span.end - shift,
+	} };
+}
+
+/* A job that finds no room is left without slots, and counts as a round late. */
+static void place(struct decoder *decoder, uint32_t job)
+{
+	duration ready = ready_time(decoder, job), time = ready + shift_of(decoder, job);
+	duration limit = time + decoder->problem->length;
+
+	decoder->progress[job].slot = decoder->slot_count;
+	while (time <= limit && gather_slots(decoder, job, time)) {
+		struct stretch span = last_span(decoder, job);
+
+		time = lock_time(decoder, job, span);
+		if (time == span.start) {
+			change_rings(decoder, job, ring_take);
+			note_times(decoder, job, span);
+			return;
+		}
+		decoder->effort += 4;
+	}
+	decoder->slot_count = decoder->progress[job].slot;
+	decoder->times[job] = (struct points){ { ready, ready, ready,
+						 decoder->problem->jobs[job].deadline +
+							 decoder->problem->length } };
+}
+
+/* Finds an earlier job that this one has come too late for, and that can wait. It then does. */
+static uint32_t put_off(struct decoder *decoder, uint32_t job)
+{
+	const struct terrain *terrain = decoder->terrain;
+
+	for (size_t i = terrain->first[job]; i < terrain->first[job + 1]; i++) {
+		const struct lag *lag = terrain->lags[i];
+		struct progress *other = &decoder->progress[lag->to];
+
+		if (!before(decoder, lag->to, job))
+			continue;
+
+		duration excess = lag_excess(lag, decoder->times);
+		duration start = decoder->times[lag->to].at[EARLY_START] + excess;
+
+		if (excess <= 0 || start > terrain->latest[lag->to] ||
+		    other->retries == RETRIES_A_JOB)
+			continue;
+		other->retries++;
+		other->ready = start;
+		return lag->to;
+	}
+	return UNPLACED;
+}
+
+static bool place_all(struct decoder *decoder, struct meter *meter)
+{
+	uint32_t count = decoder->problem->count;
+
+	for (uint32_t placed = 0, placings = 1; placed < count; placings++) {
+		uint32_t job = decoder->order[placed++];
+
+		place(decoder, job);
+		meter->steps += STEPS_A_PLACING + decoder->effort;
+		decoder->effort = 0;
+		if (placings % PLACINGS_A_READING == 0 && meter_spent(meter) >= 1)
+			return false;
+
+		uint32_t again =
+			placings < PLACINGS_A_JOB * count ? put_off(decoder, job) : UNPLACED;
+
+		while (again != UNPLACED && placed > decoder->progress[again].position) {
+			job = decoder->order[--placed];
+			change_rings(decoder, job, ring_give);
+			decoder->slot_count = decoder->progress[job].slot;
+		}
+	}
+	return true;
+}
+
+/* A fault costs its excess, and the job's span on top, so that few faults beat many small ones. */
+static void add_fault(struct decoder *decoder, uint32_t job, uint32_t other, duration excess)
+{
+	if (excess <= 0)
+		return;
+	decoder->faults[decoder->decoding.fault_count++] = (struct fault){ job, other, excess };
+	decoder->decoding.cost += (double)excess + (double)problem_span(decoder->problem, job) / 4;
+}
+
+static void score(struct decoder *decoder)
+{
+	const struct problem *problem = decoder->problem;
+	struct lag either[2];
+
+	for (uint32_t position = 0; position < problem->count; position++) {
+		uint32_t job = decoder->order[position];
+		size_t end = position + 1 < problem->count
+				     ? decoder->progress[decoder->order[position + 1]].slot
+				     : decoder->slot_count;
+
+		decoder->decoding.complete &= end > decoder->progress[job].slot;
+		add_fault(decoder, job, job,
+			  decoder->times[job].at[LATE_END] - problem->jobs[job].deadline);
+	}
+	for (const struct lag *lag = problem->lags; lag < problem->lags + problem->lag_count; lag++)
+		add_fault(decoder, lag->from, lag->to, lag_excess(lag, decoder->times));
+	for (size_t i = 0; i < problem->pairing_count; i++)
+		if (pairing_broken(problem, &problem->pairings[i], decoder->times, either))
+			add_fault(decoder, either->from, either->to,
+				  lag_excess(either, decoder->times));
+}
+
+const struct decoding *decoder_run(struct decoder *decoder, const struct genome *genome,
+				   struct meter *meter)
+{
+	decoder->genome = genome;
+	decoder->slot_count = 0;
+	for (uint32_t i = 0; i < decoder->terrain->resource_count; i++)
+		decoder->rings[i].count = 0;
+	order_jobs(decoder);
+
+	bool ended = place_all(decoder, meter);
+
+	decoder->decoding = (struct decoding){
+		.cost = ended ? 0 : (double)DURATION_MAX,
+		.complete = ended,
+		.faults = decoder->faults,
+		.times = decoder->times,
+		.ranks = decoder->ranks,
+		.slots = decoder->slots,
+		.slot_count = decoder->slot_count,
+	};
+	if (ended)
+		score(decoder);
+	meter->evaluations++;
+	return &decoder->decoding;
+}

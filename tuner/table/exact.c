@@ -1,0 +1,290 @@
+/*
+ * "Is there a table no later than this?" is first put to line.h, for a few rounds laid end to end
+ * and without the lags. Its no is final. Its yes is an order of jobs, which as a rule also works on
+ * the circle and with the lags; where it does not, pairs.h decides. The least lateness is found by
+ * bisection, and the question of 0 comes first.
+ */
+#include "tuner/table/exact.h"
+
+#include "common/memory.h"
+#include "tuner/table/pairs.h"
+
+enum {
+	ROUNDS = 3,       /* in the longer line */
+	CUTS_TRIED = 4,   /* of each kind, from one order */
+	ROUNDS_LATE = 16, /* no later table is looked for */
+	/* A table that is in time gets so many steps for more room. */
+	POLISH_STEPS = 100 * STEPS_A_MILLISECOND,
+	POLISH_STEPS_A_JOB = 500,
+	LOAD_STEPS_A_JOB = 30,
+};
+
+#define FIRST_SHARE 0.9 /* of the budget, for the question of 0 */
+#define PROBE_SHARE 0.4 /* of what is left, for each later one */
+
+struct exact {
+	const struct problem *problem;
+	struct network *network;
+	struct line *one_round, *rounds; /* the second is made when first needed */
+	struct line *scratch;
+	duration grain; /* divides every time, and so the least lateness */
+	duration floor; /* no table is less late */
+	duration best;  /* the lateness of the solution's table */
+	struct solution solution;
+};
+
+/* A job of some round, in the order that a line found. */
+struct turn {
+	uint32_t job;
+	duration shift; /* of its round */
+	duration start;
+};
+
+static duration grain_of(const struct problem *problem)
+{
+	duration grain = problem->length;
+
+	for (uint32_t job = 0; job < problem->count && grain > 1; job++) {
+		grain = duration_gcd(problem->jobs[job].ready, grain);
+		grain = duration_gcd(problem->jobs[job].deadline, grain);
+		grain = duration_gcd(problem_span(problem, job), grain);
+	}
+	for (size_t i = 0; i < problem->lag_count && grain > 1; i++)
+		grain = duration_gcd(llabs(network_edge(problem, &problem->lags[i]).least), grain);
+	for (size_t i = 0; i < problem->pairing_count; i++)
+		grain = duration_gcd(problem->pairings[i].constraint->max, grain);
+	return grain;
+}
+
+/* The network's earliest starts are a table. */
+static void keep_table(struct exact *exact)
+{
+	const struct problem *problem = exact->problem;
+	struct solution *solution = &exact->solution;
+
+	if (!solution->slots)
+		solution->slots = memory_new(problem->count, sizeof(*solution->slots));
+	solution->slot_count = problem->count;
+	exact->best = INT64_MIN;
+	for (uint32_t job = 0; job < problem->count; job++) {
+		duration start = exact->network->earliest[job];
+		duration end = start + problem_span(problem, job);
+
+		solution->slots[job] = problem_slot(problem, job, start, end);
+		exact->best = duration_max(exact->best, end - problem->jobs[job].deadline);
+	}
+}
+
+/* Tries one round's worth of turns as the order on the circle. */
+static bool close_circle(struct exact *exact, const struct turn *turns, struct meter *meter)
+{
+	const struct problem *problem = exact->problem;
+	struct network *network = exact->network;
+	size_t mark = network_mark(network);
+	struct edge either[2];
+	bool sound = true;
+
+	network->forward = true;
+	for (uint32_t i = 0; sound && i < problem->count; i++) {
+		struct turn next = turns[(i + 1) % problem->count];
+
+		if (i + 1 == problem->count)
+			next.shift += problem->length;
+		sound = network_add(network, (struct edge){ turns[i].job, next.job,
+							    problem_span(problem, turns[i].job) +
+								    turns[i].shift - next.shift });
+		if (network->effort > UINT64_C(10) * STEPS_A_MILLISECOND) {
+			meter->steps += network->effort;
+			network->effort = 0;
+			sound = sound && meter_spent(meter) < 1;
+		}
+	}
+	sound = sound && !pairs_unpartnered(problem, network, either);
+	if (sound)
+		keep_table(exact);
+	network->forward = false;
+	network_undo(network, mark);
+	meter->steps += network->effort;
+	network->effort = 0;
+	return sound;
+}
+
+/* The line may swap two jobs of one task. They are alike, so they are simply named in order. */
+static struct turn *turns_of(const struct exact *exact, const struct line *line, size_t count)
+{
+	const struct problem *problem = exact->problem;
+	struct turn *turns = memory_new(count, sizeof(*turns));
+	uint32_t *seen = memory_new(problem->model->task_count, sizeof(*seen));
+	duration now = 0;
+
+	for (size_t i = 0; i < count; i++) {
+		uint32_t task = problem->jobs[line_job_at(line, i) % problem->count].task;
+		const struct series *series = &problem->series[task];
+		uint32_t job = series->first + seen[task] % series->count;
+		duration shift = seen[task]++ / series->count * problem->length;
+
+		now = duration_max(now, exact->network->earliest[job] + shift);
+		turns[i] = (struct turn){ job, shift, now };
+		now += problem_span(problem, job);
+	}
+	free(seen);
+	return turns;
+}
+
+/* Looks for a stretch of the line's order that has each job once and can be repeated. One that
+ * lasts no longer than a round surely can, but for the lags. */
+static bool cut_table(struct exact *exact, const struct line *line, size_t rounds,
+		      struct meter *meter)
+{
+	const struct problem *problem = exact->problem;
+	size_t count = problem->count, distinct = 0;
+	struct turn *turns = turns_of(exact, line, rounds * count);
+	uint32_t *copies = memory_new(count, sizeof(*copies));
+	int tried[2] = { 0 };
+	bool found = false;
+
+	for (size_t end = 0; end < rounds * count && !found; end++) {
+		distinct += !copies[turns[end].job]++;
+		if (end >= count)
+			distinct -= !--copies[turns[end - count].job];
+		if (distinct < count)
+			continue;
+
+		const struct turn *first = &turns[end + 1 - count];
+		bool fits = turns[end].start + problem_span(problem, turns[end].job) <=
+			    first->start + problem->length;
+
+		if (tried[fits]++ < CUTS_TRIED)
+			found = close_circle(exact, first, meter);
+	}
+	free(copies);
+	free(turns);
+	return found;
+}
+
+static struct line *line_of(const struct exact *exact, size_t rounds, struct meter *meter)
+{
+	struct line *line = line_new();
+
+	pairs_load_line(exact->problem, exact->network, rounds, line);
+	meter->steps += LOAD_STEPS_A_JOB * rounds * exact->problem->count;
+	return line;
+}
+
+/* VERDICT_UNKNOWN also where the line's order makes no table. */
+static enum verdict ask_line(struct exact *exact, struct line *line, size_t rounds, double share,
+			     struct meter *meter)
+{
+	struct meter part = meter_part(meter, share);
+	enum verdict verdict = line_solve(line, exact->network->late, &part);
+
+	meter->steps += part.steps;
+	if (verdict == VERDICT_FOUND && !cut_table(exact, line, rounds, meter))
+		return VERDICT_UNKNOWN;
+	return verdict;
+}
+
+static enum verdict decide(struct exact *exact, struct meter *meter)
+{
+	struct network *network = exact->network;
+	/* Lags narrow the choice in ways that only the last search can use. */
+	double share = exact->problem->model->constraint_count ? 0.2 : 0.8;
+	enum verdict verdict = ask_line(exact, exact->one_round, 1, share, meter);
+
+	if (verdict || meter_spent(meter) >= 1)
+		return verdict;
+	if (!exact->rounds)
+		exact->rounds = line_of(exact, ROUNDS, meter);
+	verdict = ask_line(exact, exact->rounds, ROUNDS, share, meter);
+	if (verdict)
+		return verdict;
+	if (!exact->scratch)
+		exact->scratch = line_new();
+
+	size_t mark = network_mark(network);
+
+	verdict = pairs_solve(exact->problem, network, exact->scratch, meter);
+	if (verdict == VERDICT_FOUND)
+		keep_table(exact);
+	network_undo(network, mark);
+	return verdict;
+}
+
+/* `late` is a multiple of the grain, and below the best so far. */
+static enum verdict probe(struct exact *exact, duration late, struct meter *meter, double share)
+{
+	struct solution *solution = &exact->solution;
+	struct meter part = meter_part(meter, share);
+
+	exact->network->late = late;
+
+	enum verdict verdict = late < exact->floor ? VERDICT_IMPOSSIBLE : decide(exact, &part);
+
+	meter->steps += part.steps;
+	if (verdict == VERDICT_IMPOSSIBLE)
+		exact->floor = duration_max(exact->floor, late + exact->grain);
+	if (!solution->verdict && (exact->best <= 0 || exact->floor > 0)) {
+		solution->verdict = exact->best <= 0 ? VERDICT_FOUND : VERDICT_IMPOSSIBLE;
+		solution->decided = clock_now();
+	}
+	return verdict;
+}
+
+static void bisect(struct exact *exact, struct meter *meter)
+{
+	duration low = exact->floor; /* also above what has proved too hard */
+
+	/* The tightest window often settles it. */
+	if (low < exact->best && low < 0 && !probe(exact, low, meter, PROBE_SHARE / 2))
+		low += exact->grain;
+	while (exact->floor < exact->best && meter_spent(meter) < 1) {
+		low = duration_max(low, exact->floor);
+		if (low >= exact->best)
+			return;
+
+		duration steps = (exact->best - low) / exact->grain;
+		duration late = low + steps / 2 * exact->grain;
+
+		if (!probe(exact, late, meter, steps > 1 ? PROBE_SHARE : 1))
+			low = late + exact->grain;
+	}
+}
+
+static void improve(struct exact *exact, struct meter *meter)
+{
+	const struct problem *problem = exact->problem;
+	struct meter part = meter_part(meter, 1);
+	uint64_t polish = POLISH_STEPS + (uint64_t)POLISH_STEPS_A_JOB * problem->count;
+
+	if (exact->best <= 0 && (!part.budget.steps || part.budget.steps > polish))
+		part.budget.steps = polish;
+	for (int rounds = 1; !exact->solution.slots && rounds <= ROUNDS_LATE; rounds *= 4)
+		probe(exact, rounds * problem->length, &part, 1);
+	if (exact->solution.slots)
+		bisect(exact, &part);
+	meter->steps += part.steps;
+}
+
+struct solution exact_solve(const struct problem *problem, struct network *network,
+			    struct meter *meter, double leave)
+{
+	struct exact exact = {
+		.problem = problem,
+		.network = network,
+		.grain = grain_of(problem),
+		.floor = network_lateness(network, network_tightest(network)),
+		.best = DURATION_MAX,
+	};
+
+	exact.one_round = line_of(&exact, 1, meter);
+	if (probe(&exact, 0, meter, FIRST_SHARE - leave) || leave == 0)
+		improve(&exact, meter);
+	exact.solution.optimal = exact.floor >= exact.best;
+	network->late = LATE_ANY;
+	line_free(exact.one_round);
+	if (exact.rounds)
+		line_free(exact.rounds);
+	if (exact.scratch)
+		line_free(exact.scratch);
+	return exact.solution;
+}

@@ -1,0 +1,10 @@
+/* The exact solver: one CPU, no preemption, the least greatest lateness. docs/tables.md states the
+ * problem and the method. */
+#pragma once
+
+#include "tuner/table/network.h"
+
+/* The network is started, and the jobs' slots add up to no more than the round. With `leave`, that
+ * share of the meter stays unspent if there is neither a table nor a proof by then. */
+struct solution exact_solve(const struct problem *problem, struct network *network,
+			    struct meter *meter, double leave);

@@ -1,0 +1,237 @@
+#include "tuner/table/problem.h"
+
+#include "common/memory.h"
+
+enum {
+	RELATIONS_MAX = 8 * SLOTS_JOBS_MAX, /* lags, pairings and holds of locks */
+};
+
+/* A point of a task's job, which may be in another round. */
+struct instant {
+	size_t task;
+	int64_t job;
+	enum point point;
+};
+
+static uint32_t job_of(const struct problem *problem, struct instant instant, duration *shift)
+{
+	const struct series *series = &problem->series[instant.task];
+	int64_t within = duration_modulo(instant.job, series->count);
+
+	*shift = (instant.job - within) / series->count * problem->length;
+	return series->first + (uint32_t)within;
+}
+
+static struct lag lag_between(const struct problem *problem, struct instant from, struct instant to,
+			      duration least)
+{
+	duration from_shift, to_shift;
+	struct lag lag = {
+		.from = job_of(problem, from, &from_shift),
+		.to = job_of(problem, to, &to_shift),
+		.from_point = from.point,
+		.to_point = to.point,
+	};
+
+	lag.least = least + from_shift - to_shift;
+	lag.leads = from.point == LATE_END && to.point == EARLY_START && from_shift == to_shift;
+	return lag;
+}
+
+/* For every job of the task. The instants' jobs count from that one. */
+static void add_lags(struct problem *problem, struct instant from, struct instant to,
+		     duration least)
+{
+	uint32_t count = problem->series[from.task].count;
+
+	for (uint32_t i = 0; i < count; i++, from.job++, to.job++)
+		problem->lags[problem->lag_count++] = lag_between(problem, from, to, least);
+}
+
+/* Limits the time from one start or end to another; each is given by its early point. */
+static void add_gaps(struct problem *problem, struct instant from, struct instant to,
+		     const struct constraint *limits)
+{
+	struct instant late_from = { from.task, from.job, from.point + 1 };
+	struct instant late_to = { to.task, to.job, to.point + 1 };
+
+	add_lags(problem, late_from, to, limits->min);
+	if (limits->max != CONSTRAINT_NO_MAX)
+		add_lags(problem, late_to, from, -limits->max);
+}
+
+static void add_latency(struct problem *problem, const struct constraint *constraint)
+{
+	size_t a = constraint->tasks[0], b = constraint->tasks[1];
+	uint32_t a_count = problem->series[a].count, b_count = problem->series[b].count;
+
+	if (a_count == b_count) {
+		add_lags(problem, (struct instant){ a, 0, LATE_END },
+			 (struct instant){ b, 0, EARLY_START }, 0);
+		add_lags(problem, (struct instant){ b, 0, LATE_END },
+			 (struct instant){ a, 0, EARLY_START }, -constraint->max);
+		return;
+	}
+	for (uint32_t job = 0; job < a_count && job < b_count; job++)
+		problem->pairings[problem->pairing_count++] = (struct pairing){ constraint, job };
+}
+
+static void add_correlation(struct problem *problem, const struct constraint *constraint)
+{
+	for (size_t i = 0; i < constraint->task_count; i++)
+		for (size_t k = 0; k < constraint->task_count; k++)
+			if (i != k)
+				add_lags(problem,
+					 (struct instant){ constraint->tasks[i], 0, LATE_START },
+					 (struct instant){ constraint->tasks[k], 0, EARLY_START },
+					 -constraint->max);
+}
+
+static void add_constraint(struct problem *problem, const struct constraint *constraint)
+{
+	size_t task = constraint->tasks[0];
+	enum point point = constraint->kind == CONSTRAINT_START_JITTER ? EARLY_START : EARLY_END;
+
+	if (constraint->kind == CONSTRAINT_PRECEDENCE)
+		add_gaps(problem, (struct instant){ task, 0, EARLY_END },
+			 (struct instant){ constraint->tasks[1], 0, EARLY_START }, constraint);
+	else if (constraint->kind == CONSTRAINT_LATENCY)
+		add_latency(problem, constraint);
+	else if (constraint->kind == CONSTRAINT_CORRELATION)
+		add_correlation(problem, constraint);
+	else
+		add_gaps(problem, (struct instant){ task, 0, point },
+			 (struct instant){ task, 1, point }, constraint);
+}
+
+static void add_task(struct problem *problem, uint32_t index)
+{
+	const struct task *task = &problem->model->tasks[index];
+	const struct assignment *assignment = &problem->plan->tasks[index];
+	struct toll toll = slots_toll(problem->model, assignment->cpu);
+	duration work = task_cost(task);
+	/* No round is as long as a span that is cut here. */
+	duration span = duration_min(toll_need(toll, work), SLOTS_TIME_MAX);
+	struct series *series = &problem->series[index];
+
+	*series = (struct series){
+		.first = problem->count,
+		.count = (uint32_t)(problem->length / task->period),
+		.toll = toll,
+		.work = work,
+		.whole.at = {
+			[LATE_START] = duration_min(toll_need(toll, 1) - 1, span),
+			[EARLY_END] = duration_min(task_least_cost(task, &problem->model->tuning), work),
+			[LATE_END] = span,
+		},
+	};
+	for (uint32_t job = 0; job < series->count; job++) {
+		duration release = assignment->offset + job * task->period;
+
+		problem->jobs[problem->count++] =
+			(struct job){ index, release + task->release_jitter,
+				      release + task_deadline(task) };
+	}
+	add_lags(problem, (struct instant){ index, 0, LATE_END },
+		 (struct instant){ index, 1, EARLY_START }, 0);
+}
+
+/* At least as many as there are. */
+static int64_t relation_count(const struct model *model, duration length)
+{
+	int64_t count = 0;
+
+	for (size_t i = 0; i < model->task_count; i++)
+		count +=
+			length / model->tasks[i].period * (int64_t)(1 + model->tasks[i].hold_count);
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		const struct constraint *constraint = &model->constraints[i];
+		int64_t tasks = (int64_t)constraint->task_count;
+
+		count += length / model->tasks[*constraint->tasks].period *
+			 duration_max(tasks * (tasks - 1), 2);
+	}
+	return count;
+}
+
+struct problem *problem_new(const struct model *model, const struct plan *plan)
+{
+	duration length = model_hyperperiod(model);
+	int64_t relations = relation_count(model, length);
+
+	if (relations > RELATIONS_MAX)
+		return NULL;
+
+	struct problem *problem = memory_new(1, sizeof(*problem));
+
+	*problem = (struct problem){
+		.model = model,
+		.plan = plan,
+		.length = length,
+		.series = memory_new(model->task_count, sizeof(struct series)),
+		.jobs = memory_new((size_t)slots_job_count(model, length), sizeof(struct job)),
+		.lags = memory_new((size_t)relations, sizeof(struct lag)),
+		.pairings = memory_new((size_t)relations, sizeof(struct pairing)),
+	};
+	for (uint32_t i = 0; i < model->task_count; i++)
+		add_task(problem, i);
+	for (size_t i = 0; i < model->constraint_count; i++)
+		add_constraint(problem, &model->constraints[i]);
+	return problem;
+}
+
+void problem_free(struct problem *problem)
+{
+	free(problem->series);
+	free(problem->jobs);
+	free(problem->lags);
+	free(problem->pairings);
+	free(problem);
+}
+
+static duration time_of(const struct problem *problem, const struct points *times,
+			struct instant instant)
+{
+	duration shift;
+	uint32_t job = job_of(problem, instant, &shift);
+
+	return times[job].at[instant.point] + shift;
+}
+
+/* The first job of the task whose point comes at `time` or later. */
+static int64_t first_from(const struct problem *problem, const struct points *times, size_t task,
+			  enum point point, duration time)
+{
+	struct instant at = { task, 0, point };
+
+	at.job = (time - time_of(problem, times, at)) / problem->model->tasks[task].period;
+	while (time_of(problem, times, at) >= time)
+		at.job--;
+	while (time_of(problem, times, at) < time)
+		at.job++;
+	return at.job;
+}
+
+bool pairing_broken(const struct problem *problem, const struct pairing *pairing,
+		    const struct points *times, struct lag either[2])
+{
+	const size_t *tasks = pairing->constraint->tasks;
+	struct instant end = { tasks[0], pairing->job, LATE_END };
+	struct instant start = { tasks[1], pairing->job, EARLY_START };
+	struct instant first = { tasks[0], pairing->job, EARLY_START };
+	struct instant last = { tasks[1], pairing->job, LATE_END };
+
+	/* Either the nearest job that is out of order comes into order, or the partner moves in. */
+	if (problem->series[tasks[0]].count < problem->series[tasks[1]].count) {
+		last.job = first_from(problem, times, tasks[1], EARLY_START,
+				      time_of(problem, times, end));
+		start.job = last.job - 1;
+	} else {
+		end.job = first_from(problem, times, tasks[0], LATE_END,
+				     time_of(problem, times, start) + 1);
+		first.job = end.job - 1;
+	}
+	either[0] = lag_between(problem, last, first, -pairing->constraint->max);
+	either[1] = lag_between(problem, end, start, 0);
+	return lag_excess(&either[0], times) > 0;
+}

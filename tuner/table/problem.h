@@ -1,0 +1,92 @@
+/* The jobs of one hyperperiod and what must hold between them, as both solvers see it. Times count
+ * from the start of a job's own round. */
+#pragma once
+
+#include "common/slots.h"
+
+/* A job's start and end are each known only to lie between two instants. */
+enum point {
+	EARLY_START,
+	LATE_START,
+	EARLY_END,
+	LATE_END,
+	POINTS,
+};
+
+struct points {
+	duration at[POINTS];
+};
+
+/* The point of `to` must come at least `least` after that of `from`. It may be negative. */
+struct lag {
+	uint32_t from, to;
+	enum point from_point, to_point;
+	duration least;
+	bool leads; /* `from` ends before `to` starts, in one round; such lags form no cycle */
+};
+
+/* What the jobs of a task have in common. */
+struct series {
+	uint32_t first, count; /* its jobs */
+	struct toll toll;
+	duration work;       /* that its slots must supply */
+	struct points whole; /* of a job in one slot that starts at 0 */
+};
+
+struct job {
+	uint32_t task;
+	duration ready, deadline;
+};
+
+/* A latency between tasks of different rates, for one job of the slower. */
+struct pairing {
+	const struct constraint *constraint;
+	uint32_t job;
+};
+
+struct problem {
+	const struct model *model;
+	const struct plan *plan;
+	duration length;
+	struct series *series; /* for each task */
+	struct job *jobs;
+	uint32_t count;
+	struct lag *lags;
+	size_t lag_count;
+	struct pairing *pairings;
+	size_t pairing_count;
+};
+
+/* Borrows a model that passes slots_admit(), and its plan. NULL if the constraints and locks make
+ * too much of it. */
+struct problem *problem_new(const struct model *model, const struct plan *plan);
+void problem_free(struct problem *problem);
+
+static inline const struct series *problem_series(const struct problem *problem, uint32_t job)
+{
+	return &problem->series[problem->jobs[job].task];
+}
+
+/* The length of the job's slot, if it has only one. */
+static inline duration problem_span(const struct problem *problem, uint32_t job)
+{
+	return problem_series(problem, job)->whole.at[LATE_END];
+}
+
+static inline struct slot problem_slot(const struct problem *problem, uint32_t job, duration start,
+				       duration end)
+{
+	return (struct slot){ problem->jobs[job].task, job - problem_series(problem, job)->first,
+			      start, end };
+}
+
+/* By how much a lag is broken; 0 or less if it holds. `times` has every job's points. */
+static inline duration lag_excess(const struct lag *lag, const struct points *times)
+{
+	return times[lag->from].at[lag->from_point] + lag->least - times[lag->to].at[lag->to_point];
+}
+
+/* Whether the job lacks a partner in time. If so, every table that gives it one keeps at least one
+ * of the two lags, and `times` breaks both. */
+bool pairing_broken(const struct problem *problem, const struct pairing *pairing,
+		    const struct points *times, struct lag either[2]);

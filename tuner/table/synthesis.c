@@ -1,0 +1,179 @@
+#include "tuner/table/synthesis.h"
+
+#include <errno.h>
+
+#include "common/analysis/analysis.h"
+#include "common/cpulist.h"
+#include "common/memory.h"
+#include "tuner/table/exact.h"
+#include "tuner/table/genetic.h"
+
+/* Of the budget on one CPU. With many lags, the genetic solver finds tables that the exact one is
+ * slow to reach. */
+#define GENETIC_SHARE 0.3
+
+const char *verdict_name(enum verdict verdict)
+{
+	static const char *const names[] = { "unknown", "found", "impossible" };
+
+	return names[verdict];
+}
+
+static bool overloaded(const struct problem *problem, struct error *reason)
+{
+	cpu_set_t cpus = plan_cpus(problem->plan);
+
+	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu)) {
+		duration demand = 0;
+
+		for (size_t i = 0; i < problem->plan->count; i++)
+			if (problem->plan->tasks[i].cpu == cpu)
+				demand = duration_add(
+					demand,
+					duration_multiply(problem->series[i].whole.at[LATE_END],
+							  problem->series[i].count));
+		if (demand > problem->length) {
+			error_format(reason, "the slots of CPU %d need %s in every %s", cpu,
+				     duration_exact(demand).text,
+				     duration_exact(problem->length).text);
+			return true;
+		}
+	}
+	return false;
+}
+
+/* Whether some job is late even with a CPU to itself. */
+static bool cramped(const struct problem *problem, const struct network *network,
+		    struct error *reason)
+{
+	uint32_t job = network_tightest(network);
+
+	if (network_lateness(network, job) <= 0)
+		return false;
+	error_format(reason, "the window of \"%s\" is %s too short for its slot%s",
+		     problem->model->tasks[problem->jobs[job].task].name,
+		     duration_exact(network_lateness(network, job)).text,
+		     problem->model->constraint_count ? " and its constraints" : "");
+	return true;
+}
+
+static struct solution evolve(const struct search *search, const struct problem *problem,
+			      const struct network *network, bool preemptive, struct meter *meter)
+{
+	/* On one CPU the offsets are part of the problem, whichever solver answers. */
+	struct terrain *terrain =
+		terrain_new(problem, network, preemptive, preemptive ? 0 : PART_OFFSET);
+	struct solution solution = genetic_solve(terrain, search->seed, search->islands, meter);
+
+	terrain_free(terrain);
+	return solution;
+}
+
+static struct solution solve_windows(const struct search *search, const struct problem *problem,
+				     struct network *network, struct synthesis *synthesis,
+				     struct meter *meter)
+{
+	struct error reason = { 0 };
+	bool hopeless = cramped(problem, network, &reason);
+	struct solution solution;
+
+	if (synthesis->exact) {
+		double leave = problem->model->constraint_count ? GENETIC_SHARE : 0;
+
+		solution = exact_solve(problem, network, meter, leave);
+		if (!solution.verdict && leave > 0) {
+			solution_clear(&solution);
+			solution = evolve(search, problem, network, false, meter);
+			synthesis->exact = false;
+		}
+	} else if (hopeless) {
+		solution =
+			(struct solution){ .verdict = VERDICT_IMPOSSIBLE, .decided = clock_now() };
+	} else {
+		solution = evolve(search, problem, network, true, meter);
+	}
+	solution.reason = reason;
+	return solution;
+}
+
+static struct solution solve(const struct search *search, const struct problem *problem,
+			     struct synthesis *synthesis)
+{
+	struct meter meter = { .budget = search->budget };
+	struct solution solution = { .verdict = VERDICT_IMPOSSIBLE, .decided = clock_now() };
+
+	if (overloaded(problem, &solution.reason))
+		return solution;
+
+	struct network *network = network_new(problem);
+
+	solution.verdict = network_start(network, problem, !synthesis->exact, &meter);
+	if (solution.verdict == VERDICT_IMPOSSIBLE)
+		error_format(&solution.reason,
+			     "the constraints contradict each other or the execution times");
+	if (solution.verdict == VERDICT_FOUND)
+		solution = solve_windows(search, problem, network, synthesis, &meter);
+	network_free(network);
+	return solution;
+}
+
+/* No solver's word is taken for a table. One that is no schedule at all is dropped. */
+static void check(const struct model *model, struct synthesis *synthesis)
+{
+	struct analysis *analysis = analysis_run(model, synthesis->plan);
+
+	if (synthesis->verdict == VERDICT_FOUND && !analysis->feasible) {
+		synthesis->verdict = VERDICT_UNKNOWN;
+		error_format(&synthesis->reason, "the checker refuses the solver's table: %s",
+			     *analysis->fault.text ? analysis->fault.text
+						   : "it breaks a deadline or a constraint");
+	}
+	if (*analysis->fault.text) {
+		plan_drop_table(synthesis->plan);
+		synthesis->optimal = false;
+	}
+	free(analysis);
+}
+
+int synthesis_run(const struct search *search, const struct model *model, const struct plan *start,
+		  struct synthesis *synthesis, struct error *error)
+{
+	const char *path = model->path ? model->path : "-";
+
+	if (!model->task_count)
+		return error_set(error, EINVAL, "%s:1: a table needs a task; write one", path);
+
+	int status = slots_admit(model, error);
+
+	if (status < 0)
+		return status;
+
+	struct problem *problem = problem_new(model, start);
+
+	if (!problem)
+		return error_set(
+			error, E2BIG,
+			"%s:%d: the jobs of a hyperperiod have too many constraints and locks for a table; write fewer, or periods with a shorter hyperperiod",
+			path, model->tasks->line);
+
+	cpu_set_t cpus = plan_cpus(start);
+
+	*synthesis = (struct synthesis){ .exact = CPU_COUNT(&cpus) == 1, .jobs = problem->count };
+
+	struct solution solution = solve(search, problem, synthesis);
+
+	synthesis->plan = slots_attach(start, problem->length, solution.slots, solution.slot_count);
+	synthesis->verdict = solution.verdict;
+	synthesis->optimal = solution.optimal;
+	synthesis->decided = solution.decided - search->budget.start;
+	synthesis->reason = solution.reason;
+	for (size_t i = 0; solution.shifts && i < start->count; i++)
+		synthesis->plan->tasks[i].offset += solution.shifts[i];
+	if (solution.slot_count)
+		check(model, synthesis);
+	if (!synthesis->plan->slot_count)
+		plan_assign(synthesis->plan, start);
+	solution_clear(&solution);
+	problem_free(problem);
+	return 0;
+}

@@ -1,0 +1,25 @@
+/* Makes a table for a system, with the solver that fits. docs/tables.md describes it. */
+#pragma once
+
+#include "tuner/search/search.h"
+#include "tuner/table/solution.h"
+
+struct synthesis {
+	/* The start's, with the best table. That has passed the checker if the verdict is
+	 * VERDICT_FOUND; otherwise it is late or breaks a constraint, or there is none. */
+	struct plan *plan;
+	enum verdict verdict;
+	bool exact;   /* the solver was the exact one */
+	bool optimal; /* no table without preemption is less late */
+	size_t jobs;
+	duration decided;    /* after this long the verdict was known */
+	struct error reason; /* for a verdict other than VERDICT_FOUND; may be empty */
+};
+
+/* The tasks are timed, and the search has a limit. Its method and progress are not used. Fails
+ * where the system cannot have a table by its kind or size. The caller frees the plan. */
+int synthesis_run(const struct search *search, const struct model *model, const struct plan *start,
+		  struct synthesis *synthesis, struct error *error);
+
+/* "unknown", "found" or "impossible". */
+const char *verdict_name(enum verdict verdict);

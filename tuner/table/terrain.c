@@ -1,0 +1,137 @@
+#include "tuner/table/terrain.h"
+
+#include <jansson.h>
+
+#include "common/memory.h"
+
+/* `numbers` maps the names seen so far to their resources. */
+static uint32_t number_of(json_t *numbers, const char *kind, const char *name)
+{
+	char *key = memory_format("%s %s", kind, name);
+
+	if (!json_object_get(numbers, key))
+		json_object_set_new_nocheck(numbers, key,
+					    json_integer((json_int_t)json_object_size(numbers)));
+
+	json_int_t number = json_integer_value(json_object_get(numbers, key));
+
+	free(key);
+	return (uint32_t)number;
+}
+
+static void number_resources(struct terrain *terrain)
+{
+	const struct model *model = terrain->problem->model;
+	json_t *numbers = memory_check(json_object());
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		struct needs *needs = &terrain->needs[i];
+		char *cpu = memory_format("%d", terrain->problem->plan->tasks[i].cpu);
+
+		needs->cpu = number_of(numbers, "cpu", cpu);
+		needs->lock_count = model->tasks[i].hold_count;
+		for (size_t k = 0; k < needs->lock_count; k++)
+			needs->locks[k] = number_of(numbers, "lock", model->tasks[i].holds[k].lock);
+		free(cpu);
+	}
+	terrain->resource_count = (uint32_t)json_object_size(numbers);
+	json_decref(numbers);
+}
+
+static size_t root_of(size_t *parents, size_t task)
+{
+	while (parents[task] != task)
+		task = parents[task] = parents[parents[task]];
+	return task;
+}
+
+static void find_graphs(struct terrain *terrain, unsigned keep)
+{
+	const struct model *model = terrain->problem->model;
+	size_t *parents = memory_new(model->task_count, sizeof(*parents));
+
+	for (size_t i = 0; i < model->task_count; i++)
+		parents[i] = i;
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		const struct constraint *constraint = &model->constraints[i];
+		size_t root = root_of(parents, constraint->tasks[0]);
+
+		for (size_t k = 1; k < constraint->task_count; k++)
+			parents[root_of(parents, constraint->tasks[k])] = root;
+	}
+	for (size_t i = 0; i < model->task_count; i++) {
+		if (parents[i] != i)
+			continue;
+		terrain->leeway[terrain->graph_count] = DURATION_MAX;
+		terrain->needs[i].graph = terrain->graph_count++;
+	}
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct task *task = &model->tasks[i];
+		uint32_t graph = terrain->needs[root_of(parents, i)].graph;
+		bool kept = (task->given | task_fixed(task) | keep) & PART_OFFSET;
+
+		terrain->needs[i].graph = graph;
+		terrain->leeway[graph] =
+			duration_min(terrain->leeway[graph], kept ? 0 : task->period);
+	}
+	free(parents);
+}
+
+static void index_lags(struct terrain *terrain)
+{
+	const struct problem *problem = terrain->problem;
+	const struct lag *end = problem->lags + problem->lag_count;
+
+	for (const struct lag *lag = problem->lags; lag < end; lag++) {
+		terrain->first[lag->from]++;
+		terrain->first[lag->to] += lag->to != lag->from;
+	}
+	for (uint32_t job = 0; job < problem->count; job++)
+		terrain->first[job + 1] += terrain->first[job];
+	for (const struct lag *lag = problem->lags; lag < end; lag++) {
+		terrain->lags[--terrain->first[lag->from]] = lag;
+		if (lag->to != lag->from)
+			terrain->lags[--terrain->first[lag->to]] = lag;
+	}
+}
+
+struct terrain *terrain_new(const struct problem *problem, const struct network *network,
+			    bool preemptive, unsigned keep)
+{
+	struct terrain *terrain = memory_new(1, sizeof(*terrain));
+
+	*terrain = (struct terrain){
+		.problem = problem,
+		.earliest = network->earliest,
+		.latest = network->latest,
+		.preemptive = preemptive,
+		.needs = memory_new(problem->model->task_count, sizeof(struct needs)),
+		.leeway = memory_new(problem->model->task_count, sizeof(duration)),
+		.first = memory_new(problem->count + 1, sizeof(size_t)),
+		.lags = (const struct lag **)memory_new(2 * problem->lag_count, sizeof(void *)),
+	};
+	number_resources(terrain);
+	find_graphs(terrain, keep);
+	index_lags(terrain);
+	return terrain;
+}
+
+void terrain_free(struct terrain *terrain)
+{
+	free(terrain->needs);
+	free(terrain->leeway);
+	free(terrain->first);
+	free((void *)terrain->lags);
+	free(terrain);
+}
+
+bool terrain_rivals(const struct terrain *terrain, uint32_t one, uint32_t other)
+{
+	const struct needs *a = terrain_needs(terrain, one), *b = terrain_needs(terrain, other);
+
+	for (size_t i = 0; i < a->lock_count; i++)
+		for (size_t k = 0; k < b->lock_count; k++)
+			if (a->locks[i] == b->locks[k])
+				return true;
+	return a->cpu == b->cpu;
+}
