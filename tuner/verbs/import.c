@@ -23,7 +23,8 @@ enum exit_status verb_import(const struct options *options)
 		fprintf(stderr, "%s\n", error.text);
 		return EXIT_INPUT;
 	}
-	status = import_convert(options->path, bytes, size, &options->import, &file, &notes, &error);
+	status =
+		import_convert(options->path, bytes, size, &options->import, &file, &notes, &error);
 	fputs(notes, stderr);
 	if (status == 0)
 		status = deliver(file, options->output, &error);
