@@ -117,6 +117,25 @@ void model_free(struct model *model)
 	free(model);
 }
 
+struct model *model_with_reserve(const struct model *model)
+{
+	struct model *roomy = model_copy(model);
+	double factor = 1 + model->tuning.margin;
+	bool measured = false;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		measured |= model->tasks[i].budget > 0;
+		roomy->tasks[i].budget = duration_min(
+			duration_scale(model->tasks[i].budget, factor), MODEL_TIME_MAX);
+	}
+	roomy->platform.latency_budget *= 2;
+	roomy->tuning.margin = factor * factor - 1;
+	if (measured)
+		return roomy;
+	model_free(roomy);
+	return NULL;
+}
+
 static struct task *append_task(struct model *model, struct task task)
 {
 	model->tasks = memory_resize(model->tasks, model->task_count + 1, sizeof(task));

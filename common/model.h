@@ -116,8 +116,15 @@ struct platform {
 	size_t foreign_count;
 };
 
+/* The kind of plan that the daemon searches for. */
+enum tuning_method {
+	TUNING_PRIORITIES,
+	TUNING_TABLE,
+};
+
 /* How the daemon's loop behaves. */
 struct tuning {
+	enum tuning_method method;
 	bool automatic; /* after the warm-up and on drift */
 	bool apply;     /* false: only advise */
 	duration warmup;
@@ -160,6 +167,9 @@ struct model {
 struct model *model_new(void);
 struct model *model_copy(const struct model *model);
 void model_free(struct model *model);
+
+/* A copy with what is measured taken as worse; NULL where nothing is. */
+struct model *model_with_reserve(const struct model *model);
 
 /* Appends a zeroed task of that name. Moves the other tasks in memory. */
 struct task *model_add_task(struct model *model, const char *name);

@@ -19,6 +19,14 @@ struct plan *plan_copy(const struct plan *plan)
 	return memory_copy(plan, 1, plan_size(plan->count, plan->slot_count));
 }
 
+struct plan *plan_without_table(const struct plan *plan)
+{
+	struct plan *copy = plan_new(plan->count);
+
+	plan_assign(copy, plan);
+	return copy;
+}
+
 void plan_assign(struct plan *to, const struct plan *from)
 {
 	memmove(to, from, plan_size(from->count, 0));

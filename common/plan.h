@@ -50,6 +50,7 @@ static inline void plan_drop_table(struct plan *plan)
 
 struct plan *plan_new(size_t count);
 struct plan *plan_copy(const struct plan *plan);
+struct plan *plan_without_table(const struct plan *plan);
 bool plan_equal(const struct plan *a, const struct plan *b);
 
 /* Overwrites a plan with another for the same model, less its table. */

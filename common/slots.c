@@ -48,6 +48,21 @@ struct plan *slots_attach(const struct plan *plan, duration length, const struct
 	return tabled;
 }
 
+void slots_take(struct plan **plan, const struct plan *source)
+{
+	if (!source->slot_count || source->count != (*plan)->count)
+		return;
+
+	struct plan *tabled = plan_copy(source);
+
+	for (size_t i = 0; i < tabled->count; i++) {
+		tabled->tasks[i].priority = (*plan)->tasks[i].priority;
+		tabled->tasks[i].policy = (*plan)->tasks[i].policy;
+	}
+	free(*plan);
+	*plan = tabled;
+}
+
 struct slot *slots_by_start(const struct plan *plan)
 {
 	struct slot *slots = memory_copy(plan_slots(plan), plan->slot_count, sizeof(*slots));

@@ -20,6 +20,10 @@ enum {
 struct plan *slots_attach(const struct plan *plan, duration length, const struct slot *slots,
 			  size_t count);
 
+/* Replaces *plan by one that has the table of `source`, a plan for the same tasks, with the offsets
+ * and CPUs that go with it. Does nothing if that has no table. */
+void slots_take(struct plan **plan, const struct plan *source);
+
 /* The plan's slots by start, then by task. The caller frees them. */
 struct slot *slots_by_start(const struct plan *plan);
 

@@ -37,6 +37,10 @@ struct file_comments {
 char *file_format(const struct model *model, const struct plan *plan,
 		  const struct file_comments *comments);
 
+/* Whether the two would be written alike. */
+bool file_same(const struct model *model, const struct plan *plan, const struct model *other_model,
+	       const struct plan *other_plan);
+
 /* Replaces a regular file all at once and durably; a failure leaves the old one whole. Keeps
  * its mode and follows symbolic links. Anything else, such as /dev/stdout, is simply written. */
 int file_replace(const char *path, const char *text, struct error *error);

@@ -28,6 +28,12 @@ static const struct choice criterion_choices[] = {
 	{ 0 },
 };
 
+static const struct choice method_choices[] = {
+	{ "priorities", TUNING_PRIORITIES },
+	{ "table", TUNING_TABLE },
+	{ 0 },
+};
+
 static const struct choice overrun_choices[] = {
 	{ "skip", OVERRUN_SKIP },
 	{ "catch_up", OVERRUN_CATCH_UP },
@@ -104,6 +110,7 @@ const struct key foreign_keys[] = {
 const struct key tuning_keys[] = {
 	{ FIELD("auto", KEY_BOOLEAN, tuning, automatic) },
 	{ SAME(KEY_BOOLEAN, tuning, apply) },
+	{ SAME(KEY_CHOICE, tuning, method), .choices = method_choices },
 	{ SAME(KEY_TIME, tuning, warmup) },
 	{ SAME(KEY_TIME, tuning, time) },
 	{ SAME(KEY_TIME, tuning, probation), .may_be_empty = true },

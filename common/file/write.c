@@ -450,3 +450,15 @@ char *file_format(const struct model *model, const struct plan *plan,
 	fclose(writer.file);
 	return memory_check(text);
 }
+
+bool file_same(const struct model *model, const struct plan *plan, const struct model *other_model,
+	       const struct plan *other_plan)
+{
+	char *one = file_format(model, plan, NULL),
+	     *other = file_format(other_model, other_plan, NULL);
+	bool same = !strcmp(one, other);
+
+	free(one);
+	free(other);
+	return same;
+}

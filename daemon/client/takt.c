@@ -77,6 +77,8 @@ static void *keep(void *argument)
 			return NULL;
 		if (waits[1].revents) {
 			atomic_store(&task->connected, false);
+			/* A daemon that was killed has left the gate shut. */
+			channel_gate(task->link.channel, 0, clock_now());
 			close(task->link.socket);
 			task->link.socket = -1;
 		} else if (task->link.socket < 0) {

@@ -152,11 +152,15 @@ static void on_outcome(json_t *outcome, void *call)
 
 static void submit(struct control *control, struct call *call, enum request_kind kind)
 {
+	const char *method = json_string_value(parameter(call, "method"));
 	struct request request = {
 		.kind = kind,
 		.dry_run = json_is_true(parameter(call, "dry_run")),
 		.time = json_integer_value(parameter(call, "time_ns")),
 		.tasks = parameter(call, "tasks"),
+		.table = json_is_object(parameter(call, "table")) ? parameter(call, "table") : NULL,
+		.names_method = method != NULL,
+		.method = method && !strcmp(method, "table") ? TUNING_TABLE : TUNING_PRIORITIES,
 		.force = json_is_true(parameter(call, "force")),
 		.done = on_outcome,
 		.context = call,
@@ -164,6 +168,10 @@ static void submit(struct control *control, struct call *call, enum request_kind
 
 	if (request.time < 0 || request.time > MODEL_TIME_MAX) {
 		invalid(call, "time_ns");
+		return;
+	}
+	if (method && request.method != TUNING_TABLE && strcmp(method, "priorities") != 0) {
+		invalid(call, "method");
 		return;
 	}
 	collect_jobs(control->system);
@@ -295,11 +303,15 @@ static const struct method {
 	{ "io.takt.Tune",
 	  RIGHT_CHANGE,
 	  tune,
-	  { { "dry_run", JSON_TRUE, false }, { "time_ns", JSON_INTEGER, false } } },
+	  { { "dry_run", JSON_TRUE, false },
+	    { "time_ns", JSON_INTEGER, false },
+	    { "method", JSON_STRING, false } } },
 	{ "io.takt.Apply",
 	  RIGHT_CHANGE,
 	  apply,
-	  { { "tasks", JSON_ARRAY, true }, { "force", JSON_TRUE, false } } },
+	  { { "tasks", JSON_ARRAY, true },
+	    { "table", JSON_OBJECT, false },
+	    { "force", JSON_TRUE, false } } },
 	{ "io.takt.Rollback", RIGHT_CHANGE, rollback, { { 0 } } },
 	{ "io.takt.Reload", RIGHT_CHANGE, reload, { { "force", JSON_TRUE, false } } },
 	{ "io.takt.Reset", RIGHT_CHANGE, reset, { { 0 } } },

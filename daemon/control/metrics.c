@@ -18,6 +18,10 @@ static const struct metric system_metrics[] = {
 	{ "objective_seconds", "objective", NULL,
 	  "The objective as measured under the running plan." },
 	{ "plans_total", "plan", NULL, "Plans applied." },
+	{ "slot_overruns_total", "slot_overruns", NULL,
+	  "Jobs that were past their slots when the next slot on their CPU began." },
+	{ "slot_waits_total", "slot_waits", NULL,
+	  "Jobs whose slot waited for a late predecessor or user of a lock." },
 	{ "trace_lost_events_total", "lost_events", NULL,
 	  "Scheduler events that found the trace buffer full." },
 	{ "stalls_total", "platform", "stalls", "Stalls of the platform on the tasks' CPUs." },
@@ -128,12 +132,18 @@ static void print_states(FILE *out, const json_t *status, const json_t *tasks)
 		"task_running", NULL, NULL,
 		"Whether the task has a thread that is scheduled as planned."
 	};
+	static const struct metric table = {
+		"table", NULL, NULL, "Whether a table runs the tasks, and not their priorities."
+	};
 	json_t *task;
 	size_t i;
 
 	print_heading(out, &info);
 	fprintf(out, "takt_info{version=\"%s\",tracer=\"%s\",state=\"%s\"} 1\n", TAKT_VERSION,
 		text_of(status, "tracer"), text_of(status, "state"));
+	print_heading(out, &table);
+	print_sample(out, &table, NULL, NULL,
+		     json_boolean(!strcmp(text_of(status, "mode"), "table")));
 	print_heading(out, &running);
 	json_array_foreach(tasks, i, task)
 		print_sample(out, &running, task, NULL,

@@ -6,6 +6,7 @@
 #include "common/memory.h"
 #include "common/result.h"
 #include "daemon/control/requirements.h"
+#include "daemon/tasks/dispatch.h"
 #include "daemon/tasks/objective.h"
 #include "daemon/tasks/programs.h"
 
@@ -140,9 +141,23 @@ static json_t *describe_platform(const struct system *system, const struct view 
 			 "foreign", foreign);
 }
 
+static void describe_mode(json_t *status, const struct system *system, const struct view *view)
+{
+	bool tabled = view->plan->slot_count > 0;
+
+	json_object_set_new(status, "mode", json_string(tabled ? "table" : "priorities"));
+	json_object_set_new(status, "mode_reason", text_or_null(system->mode_reason.text));
+	set_number(status, "slot_overruns", (int64_t)system->slot_counts.overruns);
+	set_number(status, "slot_waits", (int64_t)system->slot_counts.waits);
+	if (!tabled)
+		return;
+	set_number(status, "table_since_ns", dispatch_since(system));
+	json_object_set_new(status, "table", result_table(view->model, view->plan));
+}
+
 json_t *status_json(const struct system *system, const char *state)
 {
-	struct view view = view_new(system->model, system->plan);
+	struct view view = system_view(system);
 	bool whole;
 	double objective = objective_value(system, &whole);
 	json_t *status =
@@ -158,6 +173,7 @@ json_t *status_json(const struct system *system, const char *state)
 	set_number(status, "measured_ns", duration_max(clock_now() - system->measured_since, 0));
 	json_object_set_new(status, "platform", describe_platform(system, &view));
 	json_object_set_new(status, "tasks", describe_tasks(system, &view));
+	describe_mode(status, system, &view);
 	requirements_describe(status, system, &view);
 	view_clear(&view);
 	return status;

@@ -27,7 +27,7 @@ static const char usage[] =
 	"  metrics          the status, for Prometheus\n"
 	"  snapshot         the running system with its measurements, as a takt file\n"
 	"  tune             search for a better plan now, and apply it if it passes the gate\n"
-	"                   [--dry-run] [--time DURATION]\n"
+	"                   [--dry-run] [--time DURATION] [--method priorities|table]\n"
 	"  apply FILE       apply the plan in FILE, if it is proven [--force]\n"
 	"  rollback         go back to the plan before\n"
 	"  reload           read the daemon's file again, if it is proven [--force]\n"
@@ -48,31 +48,22 @@ static const char usage[] =
 	"something. See taktctl(1).\n";
 
 static const struct option long_options[] = {
-	{ "socket", required_argument, NULL, 's' },
-	{ "json", no_argument, NULL, 'j' },
-	{ "wide", no_argument, NULL, 'w' },
-	{ "dry-run", no_argument, NULL, 'n' },
-	{ "time", required_argument, NULL, 't' },
-	{ "for", required_argument, NULL, 't' },
-	{ "force", no_argument, NULL, 'f' },
-	{ "pid", required_argument, NULL, 'p' },
-	{ "process", required_argument, NULL, 'P' },
-	{ "unit", required_argument, NULL, 'u' },
-	{ "thread", required_argument, NULL, 'T' },
-	{ "cpu", required_argument, NULL, 'c' },
-	{ "local", no_argument, NULL, 'l' },
-	{ "cpus", required_argument, NULL, 'C' },
-	{ "root", required_argument, NULL, 'r' },
-	{ "daemon", no_argument, NULL, 'd' },
-	{ "help", no_argument, NULL, 'h' },
-	{ "version", no_argument, NULL, 'V' },
-	{ 0 },
+	{ "socket", required_argument, NULL, 's' }, { "json", no_argument, NULL, 'j' },
+	{ "wide", no_argument, NULL, 'w' },         { "dry-run", no_argument, NULL, 'n' },
+	{ "time", required_argument, NULL, 't' },   { "for", required_argument, NULL, 't' },
+	{ "method", required_argument, NULL, 'm' }, { "force", no_argument, NULL, 'f' },
+	{ "pid", required_argument, NULL, 'p' },    { "process", required_argument, NULL, 'P' },
+	{ "unit", required_argument, NULL, 'u' },   { "thread", required_argument, NULL, 'T' },
+	{ "cpu", required_argument, NULL, 'c' },    { "local", no_argument, NULL, 'l' },
+	{ "cpus", required_argument, NULL, 'C' },   { "root", required_argument, NULL, 'r' },
+	{ "daemon", no_argument, NULL, 'd' },       { "help", no_argument, NULL, 'h' },
+	{ "version", no_argument, NULL, 'V' },      { 0 },
 };
 
 struct invocation {
 	const struct verb *verb;
 	char *operand;
-	const char *socket;
+	const char *socket, *method;
 	bool json, wide, dry_run, force, local, daemon;
 	struct patient patient;
 	struct discovery discovery; /* its time is the tuner's too */
@@ -139,6 +130,8 @@ static int ask_with(struct invocation *invocation, json_t *parameters)
 {
 	if (invocation->dry_run)
 		json_object_set_new(parameters, "dry_run", json_true());
+	if (invocation->method)
+		json_object_set_new(parameters, "method", json_string(invocation->method));
 	if (invocation->force)
 		json_object_set_new(parameters, "force", json_true());
 	if (invocation->discovery.time)
@@ -185,7 +178,7 @@ static int run_watch(struct invocation *invocation)
 		   invocation);
 }
 
-/* Only the parts of the plan that the file states are sent. */
+/* Only the parts of the plan that the file states are sent. A table states every offset. */
 static int run_apply(struct invocation *invocation)
 {
 	struct model *model;
@@ -203,14 +196,18 @@ static int run_apply(struct invocation *invocation)
 		json_t *wish = result_name_assignment(model->tasks[i].name, &plan->tasks[i]);
 
 		for (unsigned part = PART_PRIORITY; part <= PART_CPU; part <<= 1)
-			if (!(model->tasks[i].given & part))
+			if (!((model->tasks[i].given | (plan->slot_count ? PART_OFFSET : 0)) &
+			      part))
 				json_object_del(wish, part == PART_OFFSET ? "offset_ns"
 									  : part_name(part));
 		json_array_append_new(tasks, wish);
 	}
+
+	json_t *table = plan->slot_count ? result_table(model, plan) : NULL;
+
 	model_free(model);
 	free(plan);
-	return ask_with(invocation, json_pack("{s:o}", "tasks", tasks));
+	return ask_with(invocation, json_pack("{s:o, s:o*}", "tasks", tasks, "table", table));
 }
 
 static bool parse_number(const char *text, int least, int *number)
@@ -338,7 +335,7 @@ static const struct verb verbs[] = {
 	{ "history", "History", "", OPERAND_NONE, run_plain, show_history },
 	{ "metrics", "Metrics", "", OPERAND_NONE, run_plain, show_text },
 	{ "snapshot", "Snapshot", "", OPERAND_NONE, run_plain, show_file },
-	{ "tune", "Tune", "nt", OPERAND_NONE, run_plain, show_outcome },
+	{ "tune", "Tune", "ntm", OPERAND_NONE, run_plain, show_outcome },
 	{ "apply", "Apply", "f", OPERAND_REQUIRED, run_apply, show_outcome },
 	{ "rollback", "Rollback", "", OPERAND_NONE, run_plain, show_outcome },
 	{ "reload", "Reload", "f", OPERAND_NONE, run_plain, show_outcome },
@@ -380,6 +377,10 @@ static int take_option(struct invocation *invocation, int option, struct error *
 	invocation->daemon |= option == 'd';
 	if (option == 's')
 		invocation->socket = optarg;
+	if (option == 'm' && strcmp(optarg, "priorities") != 0 && strcmp(optarg, "table") != 0)
+		return error_set(error, EINVAL, "--method needs priorities or table");
+	if (option == 'm')
+		invocation->method = optarg;
 	if (option == 'P')
 		discovery->match.process = optarg;
 	if (option == 'u')

@@ -209,6 +209,26 @@ static void show_platform(FILE *out, const json_t *status)
 			reply_text(status, "tracer"), reply_number(status, "lost_events"));
 }
 
+static void show_mode(FILE *out, const json_t *status)
+{
+	const json_t *table = json_object_get(status, "table");
+
+	if (table)
+		fprintf(out, "Mode: table, %zu slots in %s",
+			json_array_size(json_object_get(table, "slots")),
+			brief(table, "length_ns").text);
+	else if (*reply_text(status, "mode_reason"))
+		fputs("Mode: priorities", out);
+	else
+		return;
+	fprintf(out, "; %s.\n", reply_text(status, "mode_reason"));
+	if (reply_number(status, "slot_overruns") || reply_number(status, "slot_waits"))
+		fprintf(out,
+			"Slots: %" JSON_INTEGER_FORMAT " overrun, %" JSON_INTEGER_FORMAT
+			" waited for a late job\n",
+			reply_number(status, "slot_overruns"), reply_number(status, "slot_waits"));
+}
+
 static void show_headline(FILE *out, const json_t *status)
 {
 	const json_t *tasks = json_object_get(status, "tasks");
@@ -251,6 +271,7 @@ void show_status(FILE *out, const json_t *status, bool wide)
 	show_legend(out, tasks, wide);
 	json_array_foreach(tasks, i, task) show_notes(out, task);
 	show_totals(out, tasks);
+	show_mode(out, status);
 	proof_print_remarks(status, out);
 	show_platform(out, status);
 }

@@ -10,7 +10,7 @@
 
 #include "common/memory.h"
 
-#define OUTPUT_MAX ((off_t)16 << 20)
+#define OUTPUT_MAX ((off_t)64 << 20)
 
 struct errand {
 	pid_t pid; /* 0 once it has ended */

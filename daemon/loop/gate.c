@@ -50,6 +50,8 @@ void gate_describe_failure(const struct view *view, char *text, size_t size)
 	if (view->analysis->feasible)
 		snprintf(text, size, "every deadline%s is proven",
 			 view->model->constraint_count ? " and constraint" : "");
+	else if (*view->analysis->fault.text)
+		snprintf(text, size, "%s", view->analysis->fault.text);
 	else if (bounds[worst] <= task_deadline(&tasks[worst]))
 		describe_constraint(view, text, size);
 	else if (bounds[worst] == BOUND_NONE)
@@ -70,6 +72,10 @@ static struct verdict compare(const struct view *running, const struct view *tun
 	char failure[256];
 
 	gate_describe_failure(after->feasible ? running : tuned, failure, sizeof(failure));
+	if (tuned->plan->slot_count)
+		return after->feasible ? decide(true, true, "the checker has verified the table")
+				       : decide(false, before->feasible,
+						"the tuner's table is void: %s", failure);
 	if (after->feasible && !before->feasible)
 		return decide(true, true, "it is proven, where before %s", failure);
 	if (before->feasible && !after->feasible)
@@ -114,7 +120,7 @@ struct verdict gate_asked(const struct view *running, const struct view *asked)
 	gate_describe_failure(asked, failure, sizeof(failure));
 	if (after->feasible)
 		return decide(true, true, "%s", failure);
-	if (!before->feasible && after->lateness <= before->lateness)
+	if (!before->feasible && !asked->plan->slot_count && after->lateness <= before->lateness)
 		return decide(true, false, "it is no later than what ran, but %s", failure);
 	return decide(false, before->feasible, "%s", failure);
 }

@@ -16,11 +16,13 @@ struct verdict {
 };
 
 /* For a tuner's plan: it must keep within the tuner's bounds, and be proven and clearly better;
- * or, where the running plan is not proven either, clearly less late. */
+ * or, where the running plan is not proven either, clearly less late. A table must be proven,
+ * and no more. */
 struct verdict gate_tuned(const struct view *running, const struct plan *plan,
 			  const struct forecast *forecast);
 
-/* For an operator's plan or file: it must be proven, or no later than what runs. */
+/* For an operator's plan or file: it must be proven, or, without a table, no later than what runs.
+ */
 struct verdict gate_asked(const struct view *running, const struct view *asked);
 
 /* Names the task that the analysis of `view` finds latest, or else the worst constraint. */

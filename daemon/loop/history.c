@@ -10,7 +10,8 @@
 #define CHANGES_KEPT 20
 
 static const char *const outcome_names[] = {
-	"applied", "kept", "advised", "refused", "invalid", "failed", "confirmed", "rolled_back",
+	"applied", "kept",      "advised",     "refused",  "invalid",
+	"failed",  "confirmed", "rolled_back", "switched",
 };
 
 json_t *history_entry(const char *trigger, enum outcome outcome, const char *reason, unsigned plan,

@@ -15,6 +15,7 @@ enum outcome {
 	OUTCOME_FAILED,  /* the tuner or the kernel did */
 	OUTCOME_CONFIRMED,
 	OUTCOME_ROLLED_BACK,
+	OUTCOME_SWITCHED, /* to a table, or back to priorities */
 };
 
 /* { time_ns, trigger, outcome, reason, plan, feasible, changes: [] } */

@@ -1,5 +1,5 @@
 /* The loop's parts: loop.c keeps the queue, requests.c carries a request out, trial.c watches
- * the plan that comes of it. */
+ * the plan that comes of it, and mode.c starts and ends its table. */
 #pragma once
 
 #include "daemon/loop/history.h"
@@ -18,6 +18,7 @@ struct order {
 
 	struct view view;       /* what is searched */
 	unsigned shape, drifts; /* of the system at that time */
+	enum search_goal goal;
 	struct search *search;
 	struct revision *revision;
 
@@ -37,6 +38,11 @@ struct trial {
 	uint64_t jobs, misses; /* the system's counts when the running plan began */
 };
 
+struct mode {
+	bool in_force;   /* the history says that a table runs */
+	uint64_t inputs; /* for which it was last checked; see trigger_inputs() */
+};
+
 struct loop {
 	struct system *system;
 	const char *path, *tuner;
@@ -44,6 +50,7 @@ struct loop {
 	struct order *queue, *current;
 	struct trigger trigger;
 	struct trial trial;
+	struct mode mode;
 	duration refreshed, saved;
 	bool save_failed;
 };
@@ -65,3 +72,14 @@ void request_advance(struct loop *loop);
 void trial_close(struct loop *loop);
 void trial_open(struct loop *loop, bool on_probation, double predicted);
 void trial_advance(struct loop *loop, duration now);
+
+/* mode.c */
+void mode_advance(struct loop *loop);
+bool mode_wants_table(const struct loop *loop);
+void mode_explain(struct loop *loop, const char *reason);
+
+/* Back to priorities. A table that the plan still has takes over again when it can. */
+void mode_leave(struct loop *loop, const char *trigger, const char *reason);
+
+/* Where the file lets the daemon tune unasked. */
+void mode_solve_again(struct loop *loop, const char *trigger, duration wait);

@@ -19,6 +19,9 @@ struct loop *loop_new(struct system *system, struct store store, const char *pat
 	};
 	if (store.tuned)
 		trigger_settle(&loop->trigger, system, true);
+	mode_explain(loop, mode_wants_table(loop) ? "no table has been found yet" : "");
+	if (store.tuned && mode_wants_table(loop) && !system->plan->slot_count)
+		mode_solve_again(loop, "warmup", 0);
 	loop->trial.old.objective = NAN;
 	trial_open(loop, store.on_probation, NAN);
 	return loop;
@@ -42,6 +45,7 @@ static void order_free(struct order *order)
 	revision_free(order->revision);
 	view_clear(&order->view);
 	json_decref(order->request.tasks);
+	json_decref(order->request.table);
 	json_decref(order->risks);
 	free(order->plan);
 	free(order);
@@ -90,6 +94,8 @@ static void conclude(struct loop *loop, struct order *order, enum outcome outcom
 		json_t *answer = json_copy(entry);
 
 		json_object_set_new(answer, "tasks", list_tasks(system->model, shown, &view));
+		if (shown->slot_count)
+			json_object_set_new(answer, "table", result_table(system->model, shown));
 		order->request.done(answer, order->request.context);
 		json_decref(answer);
 	}
@@ -130,6 +136,7 @@ static struct order *order_new(const struct request *request, const char *trigge
 
 	order->request = *request;
 	json_incref(order->request.tasks);
+	json_incref(order->request.table);
 	order->trigger = trigger;
 	order->forecast = (struct forecast){ NAN, NAN, NAN };
 	return order;
@@ -213,9 +220,13 @@ void loop_advance(struct loop *loop)
 
 	if (loop->current)
 		request_advance(loop);
+	if (loop_at_rest(loop))
+		mode_advance(loop);
 	if (loop->current)
 		return;
-	trial_advance(loop, now);
+	/* A table's probation begins when it takes over. */
+	if (!loop->system->plan->slot_count || loop->mode.in_force)
+		trial_advance(loop, now);
 	if (now - loop->refreshed >= REFRESH_INTERVAL) {
 		loop->refreshed = now;
 		system_refresh(loop->system);

@@ -18,8 +18,11 @@ typedef void request_done(json_t *outcome, void *context);
 
 struct request {
 	enum request_kind kind;
-	bool dry_run;       /* tune: only advise */
-	duration time;      /* tune: 0 for the file's */
+	bool dry_run;      /* tune: only advise */
+	duration time;     /* tune: 0 for the file's */
+	bool names_method; /* tune: else it is the one in use */
+	enum tuning_method method;
+	json_t *table;      /* apply: as result_table() gives it, or NULL; borrowed */
 	json_t *tasks;      /* apply: as view_overlay() takes them; borrowed */
 	bool force;         /* apply, reload: even if it is not proven */
 	request_done *done; /* may be NULL */

@@ -2,9 +2,12 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/result.h"
+#include "common/slots.h"
 #include "daemon/loop/internal.h"
 #include "daemon/loop/transition.h"
 #include "daemon/tasks/collect.h"
+#include "daemon/tasks/dispatch.h"
 #include "daemon/tasks/guard.h"
 
 static void refuse(struct loop *loop, enum outcome outcome, const char *reason)
@@ -15,8 +18,9 @@ static void refuse(struct loop *loop, enum outcome outcome, const char *reason)
 static void note_risks(struct loop *loop, const struct plan *plan)
 {
 	const struct system *system = loop->system;
-	struct view from = view_new(system->model, system->plan),
-		    to = view_new(system->model, plan);
+	/* The way to a table, or from one, leads through the priorities. */
+	struct view from = view_of_priorities(system->model, system->plan),
+		    to = view_of_priorities(system->model, plan);
 	struct verdict *verdict = &loop->current->verdict;
 	json_t *risks = loop->current->risks = transition_risks(from.model, from.plan, to.plan);
 	size_t length = strlen(verdict->reason), count = json_array_size(risks);
@@ -38,19 +42,35 @@ static void change_to(struct loop *loop, struct plan *plan)
 
 	order->plan = plan;
 	note_risks(loop, plan);
+	if (loop->system->plan->slot_count && !(order->revision && order->revision->idle))
+		mode_leave(loop, order->trigger,
+			   order->revision ? "the file has changed" : "the plan changes");
 	if (changeover_start(loop->system, plan, &order->changeover, &error) < 0)
 		refuse(loop, OUTCOME_FAILED, error.text);
 }
 
 /* The tuner's plan covers only the tasks that could be analysed. */
 static void widen(const struct view *view, const struct plan *found, const struct model *model,
-		  struct plan *plan)
+		  struct plan **plan)
 {
 	json_t *list = view_list_plan(view->model, found);
 	struct error unused;
 
-	view_overlay(model, plan, list, &unused);
+	plan_drop_table(*plan);
+	view_overlay(model, *plan, list, &unused);
+	slots_take(plan, found);
 	json_decref(list);
+}
+
+static struct verdict judge_asked(const struct system *system, const struct model *model,
+				  const struct plan *plan)
+{
+	struct view running = view_new(system->model, system->plan), asked = view_new(model, plan);
+	struct verdict verdict = gate_asked(&running, &asked);
+
+	view_clear(&running);
+	view_clear(&asked);
+	return verdict;
 }
 
 static void settle(struct loop *loop, bool feasible)
@@ -65,6 +85,52 @@ static void settle(struct loop *loop, bool feasible)
 
 /* Tune */
 
+static int search(struct loop *loop, search_done *done, struct error *error)
+{
+	struct order *order = loop->current;
+	duration time = order->request.time ? order->request.time : order->view.model->tuning.time;
+
+	order->shape = loop->system->shape;
+	order->drifts = loop->system->drifts;
+	return search_start(loop->system->event, loop->tuner, &order->view, order->goal, time, done,
+			    loop, &order->search, error);
+}
+
+/* Where no table has room to spare, one without will do. */
+static bool search_again(struct loop *loop, const struct finding *finding, search_done *done)
+{
+	struct error unused;
+
+	if (!finding->none || loop->current->goal != SEARCH_ROOMY_TABLE)
+		return false;
+	loop->current->goal = SEARCH_TABLE;
+	return !search(loop, done, &unused);
+}
+
+/* Fails unless the daemon could run a table for all the model's tasks. */
+static int check_tabling(const struct model *model, struct error *error)
+{
+	if (dispatch_admit(model, model_hyperperiod(model), error) < 0)
+		return -EINVAL;
+	for (size_t i = 0; i < model->task_count; i++)
+		if (!task_timed(&model->tasks[i]))
+			return error_set(
+				error, EINVAL,
+				"\"%s\" is not measured yet, so its slots have no length; write a wcet for it, or wait for its first jobs",
+				model->tasks[i].name);
+	return 0;
+}
+
+/* The next drift, or new task, is worth another search. */
+static void find_no_table(struct loop *loop, const char *reason)
+{
+	if (!loop->current->request.dry_run) {
+		settle(loop, false);
+		mode_explain(loop, reason);
+	}
+	refuse(loop, OUTCOME_REFUSED, reason);
+}
+
 static void tuning_failed(struct loop *loop, const char *reason)
 {
 	trigger_rest(&loop->trigger, true, clock_now());
@@ -78,6 +144,12 @@ static void on_tuned(const struct finding *finding, void *context)
 	struct system *system = loop->system;
 
 	order->search = NULL;
+	if (search_again(loop, finding, on_tuned))
+		return;
+	if (finding->none) {
+		find_no_table(loop, finding->trouble);
+		return;
+	}
 	if (!finding->plan || order->shape != system->shape) {
 		tuning_failed(loop, finding->plan ? "tasks came or went during the search"
 						  : finding->trouble);
@@ -85,7 +157,13 @@ static void on_tuned(const struct finding *finding, void *context)
 	}
 	order->forecast = finding->forecast;
 	order->verdict = gate_tuned(&order->view, finding->plan, &finding->forecast);
+	/* Priorities that are asked for need not beat those that the table falls back on. */
+	if (system->plan->slot_count && order->goal == SEARCH_PRIORITIES &&
+	    finding->plan->count == system->plan->count)
+		order->verdict = judge_asked(system, system->model, finding->plan);
 	if (!order->request.dry_run) {
+		if (order->goal == SEARCH_PRIORITIES && !system->plan->slot_count)
+			loop->store.tabled = false;
 		settle(loop, order->verdict.feasible && system->model->tuning.apply);
 		/* A drift during the search has not been answered by it. */
 		loop->trigger.drifts = order->drifts;
@@ -98,7 +176,7 @@ static void on_tuned(const struct finding *finding, void *context)
 
 	struct plan *plan = plan_copy(system->plan);
 
-	widen(&order->view, finding->plan, system->model, plan);
+	widen(&order->view, finding->plan, system->model, &plan);
 	if (!order->request.dry_run && system->model->tuning.apply) {
 		change_to(loop, plan);
 		return;
@@ -109,26 +187,28 @@ static void on_tuned(const struct finding *finding, void *context)
 	free(plan);
 }
 
-static int search(struct loop *loop, search_done *done, struct error *error)
-{
-	struct order *order = loop->current;
-	duration time = order->request.time ? order->request.time : order->view.model->tuning.time;
-
-	order->shape = loop->system->shape;
-	order->drifts = loop->system->drifts;
-	return search_start(loop->system->event, loop->tuner, &order->view, time, done, loop,
-			    &order->search, error);
-}
-
 static void begin_tune(struct loop *loop)
 {
+	struct order *order = loop->current;
+	const struct system *system = loop->system;
+	bool table = order->request.names_method ? order->request.method == TUNING_TABLE
+						 : mode_wants_table(loop);
 	struct error error;
 
-	loop->current->view = view_new(loop->system->model, loop->system->plan);
-	if (!loop->current->view.model->task_count)
+	order->goal = table ? SEARCH_ROOMY_TABLE : SEARCH_PRIORITIES;
+	order->view = view_of_priorities(system->model, system->plan);
+	if (table && check_tabling(system->model, &error) < 0) {
+		find_no_table(loop, error.text);
+	} else if (table && system->plan->slot_count &&
+		   judge_asked(system, system->model, system->plan).pass) {
+		if (!order->request.dry_run)
+			settle(loop, true);
+		refuse(loop, OUTCOME_KEPT, "its table still holds");
+	} else if (!order->view.model->task_count) {
 		refuse(loop, OUTCOME_REFUSED, "no task has been measured yet");
-	else if (search(loop, on_tuned, &error) < 0)
+	} else if (search(loop, on_tuned, &error) < 0) {
 		tuning_failed(loop, error.text);
+	}
 }
 
 /* Apply and roll back */
@@ -167,24 +247,23 @@ static int check_asked(const struct system *system, const json_t *tasks, struct 
 	return 0;
 }
 
-static struct verdict judge_asked(const struct system *system, const struct model *model,
-				  const struct plan *plan)
-{
-	struct view running = view_new(system->model, system->plan), asked = view_new(model, plan);
-	struct verdict verdict = gate_asked(&running, &asked);
-
-	view_clear(&running);
-	view_clear(&asked);
-	return verdict;
-}
-
 static void begin_apply(struct loop *loop)
 {
 	struct order *order = loop->current;
 	const struct system *system = loop->system;
-	struct plan *plan = order->plan = plan_copy(system->plan);
+	const json_t *table = order->request.table;
 	struct error error;
-	int result = check_asked(system, order->request.tasks, plan, &error);
+
+	order->plan = plan_without_table(system->plan);
+
+	int result = check_asked(system, order->request.tasks, order->plan, &error);
+
+	if (!result && table && check_tabling(system->model, &error) < 0)
+		result = -EPERM;
+	if (!result && table)
+		result = result_read_table(table, system->model, &order->plan, &error);
+
+	struct plan *plan = order->plan;
 
 	if (result < 0) {
 		refuse(loop, result == -EINVAL ? OUTCOME_INVALID : OUTCOME_REFUSED, error.text);
@@ -195,7 +274,7 @@ static void begin_apply(struct loop *loop)
 		refuse(loop, OUTCOME_REFUSED, "the daemon's file says apply = false");
 	else if (plan_equal(plan, system->plan))
 		refuse(loop, OUTCOME_KEPT, "that plan runs already");
-	else if (!order->verdict.pass && !order->request.force)
+	else if (!order->verdict.pass && (table || !order->request.force))
 		loop_finish(loop, OUTCOME_REFUSED, order->verdict.reason,
 			    history_changes(system->model, system->plan, plan), plan);
 	else
@@ -206,17 +285,19 @@ static void begin_rollback(struct loop *loop)
 {
 	struct order *order = loop->current;
 	const struct system *system = loop->system;
-	struct plan *plan = order->plan = plan_copy(system->plan);
+	const json_t *table = loop->store.previous_table;
 	struct error error;
 
+	order->plan = plan_without_table(system->plan);
 	if (!loop->store.previous ||
-	    view_overlay(system->model, plan, loop->store.previous, &error) < 0) {
+	    view_overlay(system->model, order->plan, loop->store.previous, &error) < 0 ||
+	    (table && result_read_table(table, system->model, &order->plan, &error) < 0)) {
 		refuse(loop, OUTCOME_REFUSED, "there is no earlier plan to go back to");
 		return;
 	}
 	if (!order->unasked)
-		order->verdict = judge_asked(system, system->model, plan);
-	change_to(loop, plan);
+		order->verdict = judge_asked(system, system->model, order->plan);
+	change_to(loop, order->plan);
 }
 
 /* Reload */
@@ -271,9 +352,11 @@ static void on_searched_for_room(const struct finding *finding, void *context)
 	struct error error;
 
 	order->search = NULL;
+	if (search_again(loop, finding, on_searched_for_room))
+		return;
 	if (finding->plan &&
 	    !plan_check_change(order->view.model, order->view.plan, finding->plan, &error)) {
-		widen(&order->view, finding->plan, revision->model, revision->plan);
+		widen(&order->view, finding->plan, revision->model, &revision->plan);
 		order->verdict = judge_asked(loop->system, revision->model, revision->plan);
 	}
 	if (order->verdict.pass)
@@ -300,10 +383,15 @@ static void begin_reload(struct loop *loop)
 		admit(loop);
 		return;
 	}
-	/* Other priorities may make room, where the file lets the daemon choose them unasked. The
-	 * offsets stay, unless constraints may need others. */
-	order->view = view_new(model, order->revision->plan);
-	for (size_t i = 0; !model->constraint_count && i < order->view.model->task_count; i++)
+	/* A table or other priorities may make room, where the file lets the daemon choose them
+	 * unasked. The offsets stay, unless constraints may need others. */
+	bool table = (loop->store.tabled || model->tuning.method == TUNING_TABLE) &&
+		     !check_tabling(model, &error);
+
+	order->goal = table ? SEARCH_ROOMY_TABLE : SEARCH_PRIORITIES;
+	order->view = view_of_priorities(model, order->revision->plan);
+	for (size_t i = 0; !table && !model->constraint_count && i < order->view.model->task_count;
+	     i++)
 		order->view.model->tasks[i].fixed |= PART_OFFSET;
 	if (!model->tuning.automatic || !model->tuning.apply ||
 	    search(loop, on_searched_for_room, &error) < 0)
@@ -334,6 +422,19 @@ static duration longest_moved_period(const struct system *system, const struct p
 	return longest;
 }
 
+/* Of the system's present plan, or of none. */
+static void remember_plan(struct loop *loop, bool any)
+{
+	const struct system *system = loop->system;
+	struct store *store = &loop->store;
+
+	json_decref(store->previous);
+	json_decref(store->previous_table);
+	store->previous = any ? view_list_plan(system->model, system->plan) : NULL;
+	store->previous_table =
+		any && system->plan->slot_count ? result_table(system->model, system->plan) : NULL;
+}
+
 static void commit_plan(struct loop *loop)
 {
 	struct order *order = loop->current;
@@ -341,12 +442,15 @@ static void commit_plan(struct loop *loop)
 	bool rollback = order->request.kind == REQUEST_ROLLBACK;
 
 	trial_close(loop);
-	json_decref(loop->store.previous);
 	/* A plan that has failed its probation is none to go back to. */
-	loop->store.previous =
-		rollback && order->unasked ? NULL : view_list_plan(system->model, system->plan);
-	memcpy(system->plan->tasks, order->plan->tasks,
-	       system->plan->count * sizeof(*system->plan->tasks));
+	remember_plan(loop, !rollback || !order->unasked);
+	if (system->plan->slot_count && !order->plan->slot_count)
+		mode_explain(loop, order->unasked ? "the table failed its probation"
+						  : "a plan without a table was chosen");
+	if (!order->unasked)
+		loop->store.tabled = order->plan->slot_count > 0;
+	free(system->plan);
+	system->plan = plan_copy(order->plan);
 	for (size_t i = 0; i < system->model->task_count; i++)
 		system->runners[i]->planned |= task_timed(&system->model->tasks[i]);
 	system->plans++;
@@ -363,14 +467,25 @@ static void commit_revision(struct loop *loop)
 	struct order *order = loop->current;
 	struct system *system = loop->system;
 	json_t *before = view_list_plan(system->model, system->plan), *after;
+	bool had_table = system->plan->slot_count > 0, idle = order->revision->idle;
+	const struct revision *revision = order->revision;
+	struct error error;
 
+	/* The file may take back its wish for tables, or bring a task that rules them out. */
+	if (revision->model->tuning.method < system->model->tuning.method ||
+	    (system->declared_plan->slot_count && !revision->declared_plan->slot_count) ||
+	    dispatch_admit(revision->model, model_hyperperiod(revision->model), &error) < 0)
+		loop->store.tabled = false;
 	revision_commit(system, order->revision);
 	order->revision = NULL;
+	if (!system->plan->slot_count && mode_wants_table(loop)) {
+		mode_explain(loop, "no table has been found for the changed file yet");
+		mode_solve_again(loop, "reload", system->model->tuning.warmup);
+	}
 	after = view_list_plan(system->model, system->plan);
-	if (!json_equal(before, after)) {
+	if (!json_equal(before, after) || (!idle && (had_table || system->plan->slot_count))) {
 		system->plans++;
-		json_decref(loop->store.previous);
-		loop->store.previous = NULL;
+		remember_plan(loop, false);
 		trial_open(loop, false, NAN);
 	}
 	json_decref(before);

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <string.h>
 
 #include "common/file/file.h"
 #include "common/memory.h"
@@ -13,6 +14,7 @@
 
 struct search {
 	const struct view *view;
+	enum search_goal goal;
 	struct errand *errand;
 	search_done *done;
 	void *context;
@@ -32,6 +34,23 @@ static int read_answer(const struct search *search, const json_t *answer, struct
 	return result_plan(answer, search->view->model, plan, error);
 }
 
+static void read_table(const struct search *search, const json_t *answer, struct plan **plan,
+		       struct finding *finding, struct error *trouble)
+{
+	const char *outcome = json_string_value(json_object_get(answer, "table_outcome"));
+
+	finding->forecast = (struct forecast){ NAN, NAN, NAN };
+	finding->none = outcome && strcmp(outcome, "found") != 0;
+	if (finding->none)
+		error_format(trouble, strcmp(outcome, "impossible")
+					      ? "no table was found in the time"
+					      : "no table exists for these times");
+	else if (!json_object_get(answer, "table"))
+		error_format(trouble, "the tuner's answer is void: it has no table");
+	else if (result_plan(answer, search->view->model, plan, trouble) < 0)
+		error_format(trouble, "the tuner's answer is void: %s", trouble->text);
+}
+
 static void on_done(const struct errand_result *result, void *context)
 {
 	struct search *search = context;
@@ -42,6 +61,8 @@ static void on_done(const struct errand_result *result, void *context)
 
 	if (result->status != EXIT_DONE && result->status != EXIT_REFUSED)
 		error_format(&trouble, "the tuner %s", result->trouble);
+	else if (search->goal != SEARCH_PRIORITIES)
+		read_table(search, answer, &plan, &finding, &trouble);
 	else if (read_answer(search, answer, &plan, &finding.forecast, &trouble) < 0)
 		error_format(&trouble, "the tuner's answer is void: %s", trouble.text);
 	finding.plan = plan;
@@ -51,26 +72,32 @@ static void on_done(const struct errand_result *result, void *context)
 	free(search);
 }
 
-int search_start(sd_event *event, const char *tuner, const struct view *view, duration time,
-		 search_done *done, void *context, struct search **started, struct error *error)
+int search_start(sd_event *event, const char *tuner, const struct view *view, enum search_goal goal,
+		 duration time, search_done *done, void *context, struct search **started,
+		 struct error *error)
 {
 	struct search *search = memory_new(1, sizeof(*search));
-	char *snapshot = file_format(view->model, view->plan, NULL);
+	struct model *roomy = goal == SEARCH_ROOMY_TABLE ? model_with_reserve(view->model) : NULL;
+	char *snapshot = file_format(roomy ? roomy : view->model, view->plan, NULL);
 	struct duration_text limit = duration_exact(time);
 	char jobs[16];
-	const char *argv[] = { tuner,    "tune", "--json", "--time", limit.text,
-			       "--jobs", jobs,   "-",      NULL };
+	const char *argv[] = { tuner, "tune", "--json", "--time", limit.text, "--jobs",
+			       jobs,  "-",    NULL,     NULL,     NULL };
 	cpu_set_t ours;
 
+	if (goal != SEARCH_PRIORITIES)
+		memcpy(&argv[LENGTH(argv) - 4], (const char *[]){ "--method", "table", "-" },
+		       3 * sizeof(*argv));
 	sched_getaffinity(0, sizeof(ours), &ours);
 	snprintf(jobs, sizeof(jobs), "%d",
 		 CPU_COUNT(&ours) < JOBS_MAX ? CPU_COUNT(&ours) : JOBS_MAX);
-	*search = (struct search){ view, NULL, done, context };
+	*search = (struct search){ view, goal, NULL, done, context };
 
 	int result = errand_start(event, &(struct child){ .argv = (char **)argv, .confined = true },
 				  snapshot, 2 * time + OVERTIME, on_done, search, &search->errand,
 				  error);
 
+	model_free(roomy);
 	free(snapshot);
 	if (result < 0)
 		free(search);

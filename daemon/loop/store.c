@@ -5,6 +5,7 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "common/slots.h"
 #include "daemon/log.h"
 #include "daemon/state.h"
 
@@ -25,12 +26,8 @@ static bool same_file(const char *stored, const struct revision *revision)
 	if (file_parse(STORE_NAME, stored, strlen(stored), &model, &plan, &error) < 0)
 		return false;
 
-	char *then = file_format(model, plan, NULL);
-	char *now = file_format(revision->declared, revision->declared_plan, NULL);
-	bool same = !strcmp(then, now);
+	bool same = file_same(model, plan, revision->declared, revision->declared_plan);
 
-	free(then);
-	free(now);
 	model_free(model);
 	free(plan);
 	return same;
@@ -57,6 +54,14 @@ static void resume_task(struct revision *revision, size_t index, const struct ta
 	}
 }
 
+static bool within_cpus(const struct plan *plan, const struct model *model)
+{
+	for (size_t i = 0; i < plan->count; i++)
+		if (!CPU_ISSET(plan->tasks[i].cpu, &model->cpus))
+			return false;
+	return true;
+}
+
 static int resume(const char *snapshot, struct revision *revision, bool planned,
 		  struct error *error)
 {
@@ -73,6 +78,11 @@ static int resume(const char *snapshot, struct revision *revision, bool planned,
 			resume_task(revision, i, &saved->tasks[found], &plan->tasks[found],
 				    planned);
 	}
+	/* It is checked again before it runs. */
+	if (planned)
+		plan_drop_table(revision->plan);
+	if (planned && within_cpus(plan, revision->model))
+		slots_take(&revision->plan, plan);
 	platform->latency_budget = saved->platform.latency_budget;
 	platform->switch_cost = saved->platform.switch_cost;
 	model_free(saved);
@@ -106,6 +116,8 @@ bool store_load(struct store *store, struct system *system, struct revision *rev
 		system->plans = (unsigned)plans;
 		store->tuned = tuned;
 		store->previous = json_is_array(previous) ? json_incref(previous) : NULL;
+		store->previous_table = json_incref(json_object_get(state, "previous_table"));
+		store->tabled = json_is_true(json_object_get(state, "tabled"));
 		store->on_probation = on_probation && store->previous;
 		resumed = true;
 	}
@@ -120,11 +132,12 @@ int store_save(const struct store *store, const struct system *system, struct er
 
 	char *file = file_format(system->declared, system->declared_plan, NULL);
 	char *snapshot = file_format(system->model, system->plan, NULL);
-	json_t *state =
-		json_pack("{s:i, s:s, s:s, s:I, s:b, s:b, s:O?, s:O}", "format", STORE_FORMAT,
-			  "file", file, "snapshot", snapshot, "plans", (json_int_t)system->plans,
-			  "tuned", store->tuned, "on_probation", store->on_probation, "previous",
-			  store->previous, "history", store->history);
+	json_t *state = json_pack("{s:i, s:s, s:s, s:I, s:b, s:b, s:O?, s:O, s:O*, s:b}", "format",
+				  STORE_FORMAT, "file", file, "snapshot", snapshot, "plans",
+				  (json_int_t)system->plans, "tuned", store->tuned, "on_probation",
+				  store->on_probation, "previous", store->previous, "history",
+				  store->history, "previous_table", store->previous_table, "tabled",
+				  store->tabled);
 
 	free(file);
 	free(snapshot);
@@ -135,5 +148,6 @@ void store_clear(struct store *store)
 {
 	json_decref(store->history);
 	json_decref(store->previous);
+	json_decref(store->previous_table);
 	*store = (struct store){ 0 };
 }

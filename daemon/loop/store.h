@@ -6,7 +6,9 @@
 struct store {
 	json_t *history;
 	json_t *previous; /* the plan to roll back to, as view_list_plan() gives it; or NULL */
-	bool tuned;       /* a tuning or the operator has decided on the plan */
+	json_t *previous_table; /* its table, as result_table() gives it; or NULL */
+	bool tabled;            /* a table has been chosen, so searches are for tables */
+	bool tuned;             /* a tuning or the operator has decided on the plan */
 	bool on_probation;
 };
 

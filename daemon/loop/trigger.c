@@ -20,8 +20,7 @@ static void digest_add(uint64_t *digest, int64_t value)
 	*digest = (*digest ^ (uint64_t)value) * UINT64_C(0x100000001b3);
 }
 
-/* Budgets seldom move, so the analysis seldom has to run. */
-static uint64_t digest_inputs(const struct system *system)
+uint64_t trigger_inputs(const struct system *system)
 {
 	const struct platform *platform = &system->model->platform;
 	uint64_t digest = system->plans;
@@ -46,7 +45,7 @@ static uint64_t digest_inputs(const struct system *system)
 
 static bool proof_lost(struct trigger *trigger, const struct system *system)
 {
-	uint64_t inputs = digest_inputs(system);
+	uint64_t inputs = trigger_inputs(system);
 	bool had = trigger->feasible;
 
 	if (inputs == trigger->inputs)

@@ -27,3 +27,6 @@ void trigger_rest(struct trigger *trigger, bool setback, duration now);
 
 /* Whether there is enough to tune on, for one who asks early. */
 bool trigger_measured(const struct system *system, duration now);
+
+/* A digest of what the analysis rests on. Budgets seldom move, so it seldom has to run. */
+uint64_t trigger_inputs(const struct system *system);

@@ -57,7 +57,8 @@ static bool overwritten(const struct feed *feed, uint64_t written)
 
 static bool plausible(const struct feed *feed, const struct job *job)
 {
-	return job->release > 0 && job->release <= job->start && job->start <= job->end &&
+	return job->release > 0 && job->due >= 0 && job->due <= job->start &&
+	       job->release <= job->start && job->start <= job->end &&
 	       job->start >= feed->last_end && job->end > feed->last_end && job->exec >= 0 &&
 	       job->exec <= job->end - job->release + SECOND && job->skipped >= 0 &&
 	       job->skipped <= (job->end - job->release) / feed->terms.period + 1;
@@ -67,6 +68,7 @@ static struct job copy_job(const struct channel_job *job)
 {
 	return (struct job){
 		.release = atomic_load_explicit(&job->release, memory_order_relaxed),
+		.due = atomic_load_explicit(&job->due, memory_order_relaxed),
 		.start = atomic_load_explicit(&job->start, memory_order_relaxed),
 		.end = atomic_load_explicit(&job->end, memory_order_relaxed),
 		.exec = atomic_load_explicit(&job->cpu_time, memory_order_relaxed),

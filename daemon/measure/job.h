@@ -12,6 +12,7 @@ struct job {
 	size_t slot; /* of its task */
 	int cpu, priority;
 	duration release, start, end;
+	duration due;       /* when a table let it start; else 0 */
 	duration exec;      /* on the CPU between start and end, or EXEC_UNKNOWN */
 	duration suspended; /* asleep between them; adopted threads only */
 	duration jitter;    /* how far its release strayed; adopted threads only */
@@ -23,3 +24,9 @@ struct job {
 	duration stall;     /* of the platform, in its busy period */
 	bool stall_inside;  /* between its start and its end, so `exec` is not the task's own */
 };
+
+/* When it was meant to start. */
+static inline duration job_ready(const struct job *job)
+{
+	return duration_max(job->release, job->due);
+}

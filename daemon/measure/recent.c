@@ -16,20 +16,21 @@ duration recent_free_from(const struct recent *recent, const struct job *job)
 	const struct recent_job *other;
 
 	for (uint64_t back = 0; (other = job_at(recent, back)); back++) {
-		if (other->end <= job->release)
-			return job->release;
+		if (other->end <= job_ready(job))
+			return job_ready(job);
 		if (other->cpu == job->cpu && other->priority >= job->priority &&
 		    other->end <= job->start)
 			return other->end;
 	}
 	/* What has left the ring may have been in the way. */
-	return recent->count > RECENT_KEPT ? job->start : job->release;
+	return recent->count > RECENT_KEPT ? job->start : job_ready(job);
 }
 
 void recent_learn(struct recent *recent, const struct job *job, duration free_from,
 		  const struct tuning *tuning)
 {
-	struct histogram *kind = free_from == job->release ? &recent->latency : &recent->switching;
+	struct histogram *kind =
+		free_from == job_ready(job) ? &recent->latency : &recent->switching;
 	duration wait = job->start - free_from;
 
 	if (job->wait_max < 0)

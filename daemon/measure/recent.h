@@ -19,7 +19,7 @@ struct recent {
 	struct histogram latency, switching;
 };
 
-/* When nothing known kept the job from starting any more: its release, or the end of the last job
+/* When nothing known kept the job from starting any more: job_ready(), or the end of the last job
  * that went before it. */
 duration recent_free_from(const struct recent *recent, const struct job *job);
 

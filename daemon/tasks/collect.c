@@ -167,9 +167,10 @@ static void log_job(const struct system *system, const char *name, const struct 
 	for (; *name; name++)
 		fprintf(system->job_log, *name == '"' ? "%c\"" : "%c", *name);
 	fprintf(system->job_log,
-		"\",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64 ",%u\n",
+		"\",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64 ",%" PRId64
+		",%u,%" PRId64 "\n",
 		job->release, job->start, job->end, job->exec, job->skipped, job->stall,
-		system->plans);
+		system->plans, job->due);
 }
 
 /* Returns when the job was free to start. */

@@ -92,7 +92,7 @@ void guard_plan(struct system *system)
 			continue;
 		if (thread_get(&runner->thread, &schedule) < 0) {
 			ended = true;
-		} else if (runner->demoted ||
+		} else if (runner->demoted || system->dispatch ||
 			   schedule_follows(&schedule, &system->plan->tasks[i])) {
 			runner->astray = false;
 		} else if (lifts % 2 || lifts != holder_lifts(runner->holder)) {

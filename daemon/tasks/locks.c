@@ -177,3 +177,9 @@ void locks_configure(struct lock *locks, const struct model *model, const struct
 		lock->ceiling = (int)ceiling;
 	}
 }
+
+void locks_drop_ceilings(struct lock *locks)
+{
+	for (struct lock *lock = locks; lock; lock = lock->next)
+		lock->ceiling = 0;
+}

@@ -27,3 +27,6 @@ unsigned holder_lifts(const struct holder *holder);
 /* Sets the ceilings for a plan. While it is changing to `next`, they cover both; else pass NULL. */
 void locks_configure(struct lock *locks, const struct model *model, const struct plan *plan,
 		     const struct plan *next);
+
+/* For a table, which keeps a lock's users apart and sets their priorities itself. */
+void locks_drop_ceilings(struct lock *locks);

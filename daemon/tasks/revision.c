@@ -5,10 +5,12 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "common/slots.h"
 #include "daemon/kernel/machine.h"
 #include "daemon/kernel/privilege.h"
 #include "daemon/log.h"
 #include "daemon/tasks/collect.h"
+#include "daemon/tasks/dispatch.h"
 #include "daemon/tasks/journal.h"
 #include "daemon/tasks/launch.h"
 #include "daemon/tasks/programs.h"
@@ -54,6 +56,9 @@ static int check_model(const struct model *model, struct error *error)
 		if (result < 0)
 			return blame_task(model, &model->tasks[i], result, error);
 	}
+	if (model->tuning.method == TUNING_TABLE &&
+	    dispatch_admit(model, model_hyperperiod(model), error) < 0)
+		return -EINVAL;
 	for (size_t i = 0; i < LENGTH(groups); i++)
 		if (groups[i] && !getgrnam(groups[i]))
 			return error_set(
@@ -199,6 +204,41 @@ static unsigned carry_task(const struct system *system, struct revision *revisio
 	return settled;
 }
 
+/* Whether each task runs on, at its old index and with its old offset and CPU. */
+static bool same_places(const struct system *system, const struct revision *revision)
+{
+	bool same = revision->model->task_count == system->model->task_count;
+
+	for (size_t i = 0; same && i < revision->model->task_count; i++)
+		same = revision->runners[i] == system->runners[i] &&
+		       !(assignment_difference(&revision->plan->tasks[i], &system->plan->tasks[i]) &
+			 (PART_OFFSET | PART_CPU));
+	return same;
+}
+
+/* The running table stays as long as it holds, unless the file has changed its mind. */
+static void carry_table(const struct system *system, struct revision *revision)
+{
+	const struct plan *stated = revision->declared_plan, *before = system->declared_plan;
+	bool restated = (stated->slot_count || before->slot_count) && !plan_equal(stated, before);
+
+	if (system->plan->slot_count && !restated && same_places(system, revision) &&
+	    revision->model->tuning.method >= system->model->tuning.method) {
+		slots_take(&revision->plan, system->plan);
+
+		struct view view = view_new(revision->model, revision->plan);
+
+		if (!view.plan->slot_count || !view.analysis->feasible)
+			plan_drop_table(revision->plan);
+		view_clear(&view);
+		revision->idle = revision->plan->slot_count &&
+				 plan_equal(revision->plan, system->plan) &&
+				 file_same(system->declared, before, revision->declared, stated);
+	}
+	if (!revision->plan->slot_count)
+		slots_take(&revision->plan, stated);
+}
+
 struct revision *revision_new(struct system *system, struct model *declared, struct plan *plan)
 {
 	struct revision *revision = memory_new(1, sizeof(*revision));
@@ -211,7 +251,8 @@ struct revision *revision_new(struct system *system, struct model *declared, str
 				       model,
 				       plan_new(most),
 				       memory_new(most, sizeof(struct runner *)),
-				       memory_new(most, sizeof(bool)) };
+				       memory_new(most, sizeof(bool)),
+				       false };
 	memcpy(revision->plan->tasks, plan->tasks, plan->count * sizeof(*plan->tasks));
 	carry_further_tasks(system, revision);
 	/* New tasks find their places around the running ones. */
@@ -231,6 +272,7 @@ struct revision *revision_new(struct system *system, struct model *declared, str
 	for (size_t i = 0; i < model->task_count; i++)
 		model->tasks[i].given = given[i];
 	free(given);
+	carry_table(system, revision);
 	return revision;
 }
 
@@ -291,7 +333,7 @@ int revision_prepare(struct revision *revision, struct error *error)
 struct plan *revision_plan_for_survivors(const struct system *system,
 					 const struct revision *revision)
 {
-	struct plan *plan = plan_copy(system->plan);
+	struct plan *plan = plan_without_table(system->plan);
 
 	for (size_t i = 0; i < revision->model->task_count; i++)
 		if (!revision->fresh[i])

@@ -11,6 +11,7 @@ struct revision {
 	struct plan *plan;
 	struct runner **runners; /* the system's own where they run on; NULL until opened */
 	bool *fresh;             /* the runner is the revision's */
+	bool idle;               /* it changes nothing, so a table may run through it */
 };
 
 /* Reads and checks the file. -EINVAL is the file's fault; any other code is the machine's. */

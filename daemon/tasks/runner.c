@@ -4,6 +4,7 @@
 
 #include "common/memory.h"
 #include "daemon/log.h"
+#include "daemon/tasks/dispatch.h"
 #include "daemon/tasks/launch.h"
 #include "daemon/tasks/plugin.h"
 #include "daemon/tasks/system.h"
@@ -64,6 +65,11 @@ static void drop_thread(struct runner *runner)
 
 void runner_unbind(struct runner *runner)
 {
+	/* A table cannot go on without one of its threads. */
+	if (runner->thread.tid && runner->system->dispatch &&
+	    runner->index < runner->system->model->task_count &&
+	    runner->system->runners[runner->index] == runner)
+		dispatch_stop(runner->system);
 	if (runner->touched || runner->link) {
 		int result = thread_restore(&runner->thread, &runner->original);
 

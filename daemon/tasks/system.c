@@ -8,6 +8,7 @@
 #include "daemon/log.h"
 #include "daemon/tasks/attach.h"
 #include "daemon/tasks/collect.h"
+#include "daemon/tasks/dispatch.h"
 #include "daemon/tasks/journal.h"
 #include "daemon/tasks/launch.h"
 #include "daemon/tasks/objective.h"
@@ -38,6 +39,7 @@ void system_free(struct system *system)
 
 	if (!system)
 		return;
+	dispatch_stop(system);
 	for (size_t i = 0; i < system->model->task_count; i++) {
 		touched |= system->runners[i]->touched;
 		if (system->runners[i]->launch)
@@ -160,7 +162,10 @@ void system_configure(struct system *system)
 			window = duration_min(window, (model->tasks[i].period + MILLISECOND / 2) /
 							      MILLISECOND * MILLISECOND);
 	}
-	locks_configure(system->locks, model, system->plan, NULL);
+	if (system->dispatch)
+		locks_drop_ceilings(system->locks);
+	else
+		locks_configure(system->locks, model, system->plan, NULL);
 	timetable_publish(&system->timetable, origins, system->slot_count);
 	free(origins);
 	CPU_OR(&model->cpus, &model->cpus, &used);
@@ -268,6 +273,8 @@ void system_reset(struct system *system)
 	memset(&system->recent.switching, 0, sizeof(system->recent.switching));
 	stalls_reset(&system->stalls);
 	gauges_reset(system->gauges);
+	system->slot_counts.overruns = 0;
+	system->slot_counts.waits = 0;
 	json_array_clear(system->misses);
 	objective_restart(system);
 	system->lost_before_reset = system->lost_events;
@@ -281,6 +288,12 @@ bool system_unaccounted(const struct system *system, size_t index)
 	if (!runner->thread.tid || (runner->splitter && !splitter_active(runner->splitter)))
 		return false;
 	return runner->astray || runner->demoted || !task_timed(&system->model->tasks[index]);
+}
+
+struct view system_view(const struct system *system)
+{
+	return dispatch_in_force(system) ? view_new(system->model, system->plan)
+					 : view_of_priorities(system->model, system->plan);
 }
 
 bool system_proven(const struct system *system, const struct view *view)

@@ -13,7 +13,14 @@
 #include "daemon/tasks/view.h"
 #include "daemon/trace/trace.h"
 
+struct dispatch;
 struct program;
+
+/* Written by the dispatchers. */
+struct slot_counts {
+	_Atomic uint64_t overruns; /* jobs past their last slot when the next on their CPU began */
+	_Atomic uint64_t waits;    /* jobs that had to wait for a late predecessor or lock user */
+};
 
 struct system {
 	/* Borrowed, and set by whoever makes the system */
@@ -35,6 +42,9 @@ struct system {
 	size_t slot_count;
 	struct program *programs;
 	struct timetable *timetable;
+	struct dispatch *dispatch; /* while the plan's table runs, or is about to */
+	struct slot_counts slot_counts;
+	struct error mode_reason; /* why a table runs, or none */
 	struct lock *locks;
 	duration epoch;
 	duration rr_slice; /* the kernel's */
@@ -94,6 +104,9 @@ void system_refresh(struct system *system);
 
 /* Starts the measurements afresh. Budgets stay until there are new ones. */
 void system_reset(struct system *system);
+
+/* Of what runs now: a table that has yet to take over is left out. */
+struct view system_view(const struct system *system);
 
 /* Whether the analysis of `view` proves the deadlines of all that really runs. */
 bool system_proven(const struct system *system, const struct view *view);

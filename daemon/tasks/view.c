@@ -5,9 +5,10 @@
 
 #include "common/result.h"
 
-struct view view_new(const struct model *model, const struct plan *plan)
+/* `own` is a copy of the plan, which it takes. */
+static struct view view_with(const struct model *model, const struct plan *plan, struct plan *own)
 {
-	struct view view = { model_copy(model), plan_copy(plan), NULL };
+	struct view view = { model_copy(model), own, NULL };
 
 	view.plan->count = 0;
 	for (size_t i = 0; i < model->task_count; i++) {
@@ -16,8 +17,20 @@ struct view view_new(const struct model *model, const struct plan *plan)
 		else
 			model_remove_task(view.model, view.plan->count);
 	}
+	if (view.plan->count < plan->count)
+		plan_drop_table(view.plan);
 	view.analysis = analysis_run(view.model, view.plan);
 	return view;
+}
+
+struct view view_new(const struct model *model, const struct plan *plan)
+{
+	return view_with(model, plan, plan_copy(plan));
+}
+
+struct view view_of_priorities(const struct model *model, const struct plan *plan)
+{
+	return view_with(model, plan, plan_without_table(plan));
 }
 
 void view_clear(struct view *view)

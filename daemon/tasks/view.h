@@ -12,7 +12,9 @@ struct view {
 	struct analysis *analysis;
 };
 
+/* It has the plan's table only if it has every task. */
 struct view view_new(const struct model *model, const struct plan *plan);
+struct view view_of_priorities(const struct model *model, const struct plan *plan);
 void view_clear(struct view *view);
 
 /* A plan as a JSON list that names its tasks, and so outlives changes to the model. */

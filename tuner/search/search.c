@@ -211,26 +211,6 @@ static void reach_feasibility(struct search *search, const struct model *model,
 		run_repair(search, 1, model, outcome);
 }
 
-/* The model with what is measured taken as worse; NULL where nothing is. */
-static struct model *with_reserve(const struct model *model)
-{
-	struct model *roomy = model_copy(model);
-	double factor = 1 + model->tuning.margin;
-	bool measured = false;
-
-	for (size_t i = 0; i < model->task_count; i++) {
-		measured |= model->tasks[i].budget > 0;
-		roomy->tasks[i].budget = duration_min(
-			duration_scale(model->tasks[i].budget, factor), MODEL_TIME_MAX);
-	}
-	roomy->platform.latency_budget *= 2;
-	roomy->tuning.margin = factor * factor - 1;
-	if (measured)
-		return roomy;
-	model_free(roomy);
-	return NULL;
-}
-
 /* Whether the search can keep to plans that are feasible with the reserve. */
 static bool afford_reserve(struct search *search, const struct model *roomy,
 			   struct outcome *outcome)
@@ -277,7 +257,7 @@ struct outcome search_run(const struct search *search, const struct model *model
 		budget->end =
 			budget->start + search_time(model, start, budget->end - budget->start);
 
-	struct model *roomy = with_reserve(model);
+	struct model *roomy = model_with_reserve(model);
 
 	if (roomy && afford_reserve(&own, roomy, &outcome))
 		model = roomy;

@@ -74,12 +74,16 @@ TEST(the_channel_is_that_of_version_1)
 	assert_int_equal(offsetof(struct channel, origin), 24);
 	assert_int_equal(offsetof(struct channel, next), 32);
 	assert_int_equal(offsetof(struct channel, written), 40);
-	assert_int_equal(offsetof(struct channel, jobs[0].release), 48);
-	assert_int_equal(offsetof(struct channel, jobs[0].start), 56);
-	assert_int_equal(offsetof(struct channel, jobs[0].end), 64);
-	assert_int_equal(offsetof(struct channel, jobs[0].cpu_time), 72);
-	assert_int_equal(offsetof(struct channel, jobs[0].skipped), 80);
-	assert_int_equal(channel_size(1), 88);
+	assert_int_equal(offsetof(struct channel, held_from), 48);
+	assert_int_equal(offsetof(struct channel, opened), 56);
+	assert_int_equal(offsetof(struct channel, bell), 64);
+	assert_int_equal(offsetof(struct channel, jobs[0].release), 72);
+	assert_int_equal(offsetof(struct channel, jobs[0].start), 80);
+	assert_int_equal(offsetof(struct channel, jobs[0].end), 88);
+	assert_int_equal(offsetof(struct channel, jobs[0].cpu_time), 96);
+	assert_int_equal(offsetof(struct channel, jobs[0].skipped), 104);
+	assert_int_equal(offsetof(struct channel, jobs[0].due), 112);
+	assert_int_equal(channel_size(1), 120);
 }
 
 int main(void)

@@ -66,7 +66,7 @@ static inline bool same_tuning(const struct tuning *a, const struct tuning *b)
 	return a->automatic == b->automatic && a->apply == b->apply && a->warmup == b->warmup &&
 	       a->time == b->time && a->probation == b->probation && a->min_gain == b->min_gain &&
 	       a->quantile == b->quantile && a->margin == b->margin && a->drift == b->drift &&
-	       a->stall == b->stall;
+	       a->stall == b->stall && a->method == b->method;
 }
 
 /* All but what tells of the file: its path, lines and the parts given. */
