@@ -300,6 +300,28 @@ _n_, counted from each task's offset.
 	*violations* among them, and the least *margin* to the limits or the greatest
 	*excess* over them.
 
+# TABLE
+
+The group *table* makes the plan time-triggered. *takt tune --method table*
+writes it. The tasks' offsets and CPUs belong to it; their priorities serve
+whenever the daemon cannot run it.
+
+```
+table = { length = "10ms"; slots = (
+  { task = "a"; jobs = ( ["1ms", "2ms", "3ms", "5ms"] ); },
+  { task = "b"; jobs = ( ["0ms", "1ms"], ["5ms", "6ms"] ); }
+); };
+```
+
+*length* = _TIME_
+	Of one round: a multiple of every period.
+
+*slots* = ( { *task* = _NAME_; *jobs* = ( [_START_, _END_, ...], ... ); }, ... )
+	One entry for each task, with one list for each of its jobs in a round. A job
+	that is preempted has several pairs. Job _n_ is released at the task's offset
+	plus _n_ periods. Times count from the start of the round, and those past
+	*length* lie in the next one. A table holds up to 2,000,000 slots.
+
 # TUNING
 
 The group *tuning* steers the daemon's loop. A _SHARE_ is a number: 0.05 is 5%.
@@ -310,6 +332,11 @@ The group *tuning* steers the daemon's loop. A _SHARE_ is a number: 0.05 is 5%.
 
 *apply* = true | false
 	With false, the daemon only advises. Default: true.
+
+*method* = "priorities" | "table"
+	What the daemon searches for. With "table" it starts under priorities, and
+	switches to a time-triggered table once it has one. No task may then be
+	adopted, sporadic or drifting. Default: "priorities".
 
 *warmup* = _TIME_
 	How long to measure before the first tuning. Default: "3s".

@@ -41,15 +41,21 @@ read. Those that change need root, or the file's *change_group*.
 
 The first four wait for the outcome, and print it with its reason.
 
-*tune* [*--dry-run*] [*--time* _DURATION_]
+*tune* [*--dry-run*] [*--time* _DURATION_] [*--method* priorities|table]
 	Searches for a plan now, and applies it if it is proven and clearly better.
 	*--dry-run* only prints it. *--time* replaces the file's *tuning.time*.
+
+	With *--method table* it searches for a time-triggered table, and applies it
+	if the checker passes it; a running table that still holds is kept. Later
+	searches are then for tables too, until a plan without one is chosen.
+	*--method priorities* leaves a table for priorities that are proven.
 
 *apply* [*--force*] _FILE_
 	Applies the priorities, policies, offsets and CPUs that _FILE_ states, to the
 	tasks of the same names. It refuses a plan that is not proven, unless that is
 	no later than the running one. *--force* skips this test and the probation,
-	but cannot change what is *fixed*.
+	but cannot change what is *fixed*. A table in _FILE_ is applied with it, but
+	never one that the checker refuses. A file without a table ends a running one.
 
 *rollback*
 	Goes back to the plan before this one.
@@ -106,6 +112,10 @@ The first line gives the number of plans applied so far, the state of the tuning
 (warming up, searching, changing, probation or steady), and whether every
 deadline is proven. The second counts the missed deadlines. Response times
 count from the nominal release.
+
+Where a table runs or is wanted, the line *Mode* says whether the table or the
+priorities are in force, and why. *Slots* counts the jobs that were past their
+slots when the next one began, and those that waited for a late job.
 
 *CPU*, *PRIO*, *OFFSET*
 	The plan.

@@ -46,8 +46,9 @@ the daemon warns and uses the threads' CPU clocks; it then cannot adopt.
 
 *--job-log* _PATH_
 	Write a line of CSV for each job. Its columns are *task*, *release_ns*,
-	*start_ns*, *end_ns*, *exec_ns*, *skipped*, *stall_ns* and *plan*. Instants
-	are on CLOCK_MONOTONIC.
+	*start_ns*, *end_ns*, *exec_ns*, *skipped*, *stall_ns*, *plan* and
+	*slot_ns*, which is when a table let the job start, or 0. Instants are on
+	CLOCK_MONOTONIC.
 
 *--tuner* _PATH_
 	The program to search with. Default: the *takt* beside *taktd*, or else the

@@ -200,7 +200,8 @@ def test_a_detached_thread_has_its_old_scheduling(daemon):
 
 @pytest.mark.parametrize("fault", ["die", "hang", "spin", "scribble"])
 def test_a_faulty_client_harms_no_other_task(daemon, fault):
-    start(daemon, OPEN.replace("30;", '30; runaway = "50ms";'), BYSTANDER)
+    # It may spoil the records of its first jobs before the daemon has read one.
+    start(daemon, OPEN.replace("30;", '30; runaway = "50ms"; wcet = "200us";'), BYSTANDER)
     with client(daemon, "c", 100, 5, fault):
         wait_for(lambda: len(releases(daemon)) == 5)
         if fault == "spin":

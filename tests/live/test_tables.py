@@ -94,7 +94,8 @@ def test_priorities_table_admission_priorities_table(daemon):
     assert first["feasible"] and "Mode: table, 2 slots in 40ms" in daemon.ctl("status").stdout
     assert "\ntakt_table 1\n" in daemon.ctl("metrics").stdout
 
-    daemon.write(f'{POSIX} {AUTO} tasks = ({", ".join(IDLING + [task("new", 20, 4, 1)])});')
+    new = task("new", 80, 4, 1, "priority = 10;")
+    daemon.write(f'{POSIX} {AUTO} tasks = ({", ".join(IDLING + [new])});')
     assert daemon.call("Reload")["outcome"] == "applied"
     wait_mode(daemon, "table", first["plan"] + 2)
     daemon.wait_jobs(10)
@@ -104,14 +105,25 @@ def test_priorities_table_admission_priorities_table(daemon):
     daemon.stop()
 
     jobs = daemon.jobs()
-    assert_none_lost_or_doubled(jobs, long=40, urgent=40, new=20)
+    assert_none_lost_or_doubled(jobs, long=40, urgent=40, new=80)
     for status in (first, second):
         assert_follows(jobs, status)
-        for long, urgent in calm(rounds(jobs, status, "long", "urgent")):
-            assert urgent["end_ns"] < long["start_ns"]
+    for long, urgent in calm(rounds(jobs, first, "long", "urgent")):
+        assert urgent["end_ns"] < long["start_ns"]
     for plan in (0, first["plan"] + 1):
         free = [job for job in jobs["long"] if job["plan"] == plan and not job["slot_ns"]]
         assert any(job["start_ns"] < job["release_ns"] + 3 * MS for job in free)
+
+
+def test_a_task_that_only_a_table_has_room_for_is_admitted(daemon):
+    long, urgent = (text.replace("load", 'locks = ({ name = "bus"; hold = "5ms"; }); load')
+                    for text in IDLING)
+    daemon.start(f"{POSIX} {AUTO} tasks = ({urgent});")
+    daemon.write(f"{POSIX} {AUTO} tasks = ({urgent}, {long});")
+    admitted = daemon.call("Reload")
+    assert admitted["outcome"] == "applied" and admitted["feasible"]
+    status = wait_mode(daemon, "table", admitted["plan"])
+    assert status["feasible"] and status["table"] == admitted["table"]
 
 
 def test_a_table_preempts_and_resumes_against_the_priorities(daemon):

@@ -1,6 +1,7 @@
 foreach name : [
   'abi',
   'cadence',
+  'cues',
   'gate',
   'gauges',
   'oncpu',
