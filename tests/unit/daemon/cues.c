@@ -1,6 +1,7 @@
 #include "daemon/tasks/cues.h"
 
 #include "common/file/file.h"
+#include "common/memory.h"
 #include "tests/unit/unit.h"
 
 #define LOCK "locks = ({ name = \"bus\"; hold = \"1ns\"; });"
