@@ -2,7 +2,8 @@
  * Jobs are ranked, and each in turn takes the first free time of its CPU after it is ready. That is
  * the schedule of a preemptive scheduler with those ranks, and it is right across the end of the
  * round too. A job also waits until its locks are free for its whole span, and for its lags from
- * the jobs before it. If it then comes too late for one of those, that one is placed again, later.
+ * the jobs before it. If it then comes too late for one of those, that one is placed again, to
+ * start or end later.
  */
 #include "tuner/table/decoder.h"
 
@@ -11,6 +12,7 @@
 
 enum {
 	RETRIES_A_JOB = 8,
+	TAIL_PARTS = 8,
 	PLACINGS_A_JOB = 5, /* on average, after which nothing is placed again */
 	STEPS_A_PLACING = 14,
 	PLACINGS_A_READING = 4096, /* of the meter */
@@ -21,6 +23,7 @@ enum {
 /* Of one job, in one run. */
 struct progress {
 	duration ready;
+	duration finish;   /* it pauses so as not to end before this; 0 if it need not */
 	uint32_t leaders;  /* that are not ranked yet */
 	uint32_t position; /* in the order */
 	uint32_t retries;
@@ -170,6 +173,11 @@ static duration ready_time(const struct decoder *decoder, uint32_t job)
 
 static void add_slot(struct decoder *decoder, uint32_t job, duration start, duration end)
 {
+	if (decoder->slot_count > decoder->progress[job].slot &&
+	    decoder->slots[decoder->slot_count - 1].end == start) {
+		decoder->slots[decoder->slot_count - 1].end = end;
+		return;
+	}
 	if (decoder->slot_count == decoder->slot_capacity) {
 		decoder->slot_capacity = 2 * decoder->slot_capacity + decoder->problem->count;
 		decoder->slots = memory_resize(decoder->slots, decoder->slot_capacity,
@@ -178,17 +186,15 @@ static void add_slot(struct decoder *decoder, uint32_t job, duration start, dura
 	decoder->slots[decoder->slot_count++] = problem_slot(decoder->problem, job, start, end);
 }
 
-/* Lists the job's slots from `time` on, in place of any that it had. False if a round has too few.
- */
-static bool gather_slots(struct decoder *decoder, uint32_t job, duration time)
+/* Adds slots for that much of the job's work, from `time` on. False if a round has too few. */
+static bool gather_slots(struct decoder *decoder, uint32_t job, duration time, duration work)
 {
 	const struct series *series = problem_series(decoder->problem, job);
 	const struct ring *cpu = &decoder->rings[terrain_needs(decoder->terrain, job)->cpu];
 	bool whole = decoder->genome->genes[job].whole || !decoder->terrain->preemptive;
-	duration work = series->work, need = series->whole.at[LATE_END];
+	duration need = toll_need(series->toll, work);
 	duration limit = time + 2 * cpu->length;
 
-	decoder->slot_count = decoder->progress[job].slot;
 	for (;; decoder->effort++) {
 		struct stretch gap = ring_free_from(cpu, time);
 
@@ -218,6 +224,38 @@ static struct stretch last_span(const struct decoder *decoder, uint32_t job)
 {
 	return (struct stretch){ decoder->slots[decoder->progress[job].slot].start,
 				 decoder->slots[decoder->slot_count - 1].end };
+}
+
+/* The part of its work that a job can hold back to end later; 0 where its end would not be sure. */
+static duration tail_of(const struct decoder *decoder, uint32_t job)
+{
+	const struct problem *problem = decoder->problem;
+	const struct series *series = problem_series(problem, job);
+	duration tail = (series->work / problem->grain / TAIL_PARTS + 1) * problem->grain;
+
+	if (!decoder->terrain->preemptive || decoder->genome->genes[job].whole ||
+	    problem->model->scheduler != SCHEDULER_POSIX ||
+	    series->whole.at[EARLY_END] < series->work)
+		return 0;
+	return tail < series->work ? tail : 0;
+}
+
+/* Lists all the job's slots from `time` on, in place of any that it had. */
+static bool list_slots(struct decoder *decoder, uint32_t job, duration time)
+{
+	const struct progress *progress = &decoder->progress[job];
+	duration tail = progress->finish ? tail_of(decoder, job) : 0;
+
+	decoder->slot_count = progress->slot;
+	if (!gather_slots(decoder, job, time, problem_series(decoder->problem, job)->work - tail))
+		return false;
+	if (!tail)
+		return true;
+	time = duration_max(last_span(decoder, job).end,
+			    progress->finish + shift_of(decoder, job) - tail);
+	return gather_slots(decoder, job, time, tail) &&
+	       last_span(decoder, job).end - last_span(decoder, job).start <=
+		       decoder->problem->length;
 }
 
 /* The span's start if the job's locks are free for all of it, else the next start worth a try. */
@@ -275,7 +313,7 @@ static void place(struct decoder *decoder, uint32_t job)
 	duration limit = time + decoder->problem->length;
 
 	decoder->progress[job].slot = decoder->slot_count;
-	while (time <= limit && gather_slots(decoder, job, time)) {
+	while (time <= limit && list_slots(decoder, job, time)) {
 		struct stretch span = last_span(decoder, job);
 
 		time = lock_time(decoder, job, span);
@@ -290,6 +328,18 @@ static void place(struct decoder *decoder, uint32_t job)
 	decoder->times[job] = (struct points){ { ready, ready, ready,
 						 decoder->problem->jobs[job].deadline +
 							 decoder->problem->length } };
+}
+
+/* Whether a job could start so much later and leave the jobs before it where they are. */
+static bool can_wait(const struct decoder *decoder, uint32_t job, duration delay)
+{
+	const struct terrain *terrain = decoder->terrain;
+
+	for (size_t i = terrain->first[job]; i < terrain->first[job + 1]; i++)
+		if (before(decoder, terrain->lags[i]->to, job) &&
+		    lag_excess(terrain->lags[i], decoder->times) + delay > 0)
+			return false;
+	return true;
 }
 
 /* Finds an earlier job that this one has come too late for, and that can wait. It then does. */
@@ -307,11 +357,17 @@ static uint32_t put_off(struct decoder *decoder, uint32_t job)
 		duration excess = lag_excess(lag, decoder->times);
 		duration start = decoder->times[lag->to].at[EARLY_START] + excess;
 
-		if (excess <= 0 || start > terrain->latest[lag->to] ||
-		    other->retries == RETRIES_A_JOB)
+		if (excess <= 0 || other->retries == RETRIES_A_JOB)
+			continue;
+		if (lag->to_point == EARLY_END && tail_of(decoder, lag->to) &&
+		    (decoder->genome->genes[lag->to].elastic ||
+		     !can_wait(decoder, lag->to, excess)))
+			other->finish = decoder->times[lag->to].at[EARLY_END] + excess;
+		else if (start <= terrain->latest[lag->to])
+			other->ready = start;
+		else
 			continue;
 		other->retries++;
-		other->ready = start;
 		return lag->to;
 	}
 	return UNPLACED;
@@ -342,13 +398,18 @@ static bool place_all(struct decoder *decoder, struct meter *meter)
 	return true;
 }
 
-/* A fault costs its excess, and the job's span on top, so that few faults beat many small ones. */
+/* A fault costs its excess, and part of the job's span on top, so that few faults beat many small
+ * ones. */
 static void add_fault(struct decoder *decoder, uint32_t job, uint32_t other, duration excess)
 {
 	if (excess <= 0)
 		return;
-	decoder->faults[decoder->decoding.fault_count++] = (struct fault){ job, other, excess };
-	decoder->decoding.cost += (double)excess + (double)problem_span(decoder->problem, job) / 4;
+
+	double cost = (double)excess + (double)problem_span(decoder->problem, job) / 4;
+
+	decoder->faults[decoder->decoding.fault_count++] =
+		(struct fault){ job, other, excess, cost };
+	decoder->decoding.cost += cost;
 }
 
 static void score(struct decoder *decoder)

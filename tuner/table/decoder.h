@@ -9,6 +9,7 @@ struct gene {
 	duration delay; /* of its ready time, from its earliest start */
 	duration bias;  /* added to the time by which it is ranked */
 	bool whole;     /* it is not preempted */
+	bool elastic;   /* to end later, it pauses rather than starts later */
 	bool eager;     /* it is ranked straight after the jobs that lead it */
 };
 
@@ -22,6 +23,7 @@ struct genome {
 struct fault {
 	uint32_t job, other; /* the same for a deadline */
 	duration excess;
+	double cost;
 };
 
 /* Borrowed until the decoder's next run. */

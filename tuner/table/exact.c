@@ -10,9 +10,8 @@
 #include "tuner/table/pairs.h"
 
 enum {
-	ROUNDS = 3,       /* in the longer line */
-	CUTS_TRIED = 4,   /* of each kind, from one order */
-	ROUNDS_LATE = 16, /* no later table is looked for */
+	ROUNDS = 3,     /* in the longer line */
+	CUTS_TRIED = 4, /* of each kind, from one order */
 	/* A table that is in time gets so many steps for more room. */
 	POLISH_STEPS = 100 * STEPS_A_MILLISECOND,
 	POLISH_STEPS_A_JOB = 500,
@@ -27,7 +26,6 @@ struct exact {
 	struct network *network;
 	struct line *one_round, *rounds; /* the second is made when first needed */
 	struct line *scratch;
-	duration grain; /* divides every time, and so the least lateness */
 	duration floor; /* no table is less late */
 	duration best;  /* the lateness of the solution's table */
 	struct solution solution;
@@ -39,22 +37,6 @@ struct turn {
 	duration shift; /* of its round */
 	duration start;
 };
-
-static duration grain_of(const struct problem *problem)
-{
-	duration grain = problem->length;
-
-	for (uint32_t job = 0; job < problem->count && grain > 1; job++) {
-		grain = duration_gcd(problem->jobs[job].ready, grain);
-		grain = duration_gcd(problem->jobs[job].deadline, grain);
-		grain = duration_gcd(problem_span(problem, job), grain);
-	}
-	for (size_t i = 0; i < problem->lag_count && grain > 1; i++)
-		grain = duration_gcd(llabs(network_edge(problem, &problem->lags[i]).least), grain);
-	for (size_t i = 0; i < problem->pairing_count; i++)
-		grain = duration_gcd(problem->pairings[i].constraint->max, grain);
-	return grain;
-}
 
 /* The network's earliest starts are a table. */
 static void keep_table(struct exact *exact)
@@ -222,7 +204,7 @@ static enum verdict probe(struct exact *exact, duration late, struct meter *mete
 
 	meter->steps += part.steps;
 	if (verdict == VERDICT_IMPOSSIBLE)
-		exact->floor = duration_max(exact->floor, late + exact->grain);
+		exact->floor = duration_max(exact->floor, late + exact->problem->grain);
 	if (!solution->verdict && (exact->best <= 0 || exact->floor > 0)) {
 		solution->verdict = exact->best <= 0 ? VERDICT_FOUND : VERDICT_IMPOSSIBLE;
 		solution->decided = clock_now();
@@ -236,33 +218,44 @@ static void bisect(struct exact *exact, struct meter *meter)
 
 	/* The tightest window often settles it. */
 	if (low < exact->best && low < 0 && !probe(exact, low, meter, PROBE_SHARE / 2))
-		low += exact->grain;
+		low += exact->problem->grain;
 	while (exact->floor < exact->best && meter_spent(meter) < 1) {
 		low = duration_max(low, exact->floor);
 		if (low >= exact->best)
 			return;
 
-		duration steps = (exact->best - low) / exact->grain;
-		duration late = low + steps / 2 * exact->grain;
+		duration steps = (exact->best - low) / exact->problem->grain;
+		duration late = low + steps / 2 * exact->problem->grain;
 
 		if (!probe(exact, late, meter, steps > 1 ? PROBE_SHARE : 1))
-			low = late + exact->grain;
+			low = late + exact->problem->grain;
 	}
+}
+
+/* What is left, but no more than the polish once the verdict is known. */
+static struct meter afterthought(const struct exact *exact, const struct meter *meter)
+{
+	struct meter part = meter_part(meter, 1);
+	uint64_t polish = POLISH_STEPS + (uint64_t)POLISH_STEPS_A_JOB * exact->problem->count;
+
+	if (exact->solution.verdict && (!part.budget.steps || part.budget.steps > polish))
+		part.budget.steps = polish;
+	return part;
 }
 
 static void improve(struct exact *exact, struct meter *meter)
 {
-	const struct problem *problem = exact->problem;
-	struct meter part = meter_part(meter, 1);
-	uint64_t polish = POLISH_STEPS + (uint64_t)POLISH_STEPS_A_JOB * problem->count;
+	struct meter part = afterthought(exact, meter);
+	duration round = exact->problem->length;
 
-	if (exact->best <= 0 && (!part.budget.steps || part.budget.steps > polish))
-		part.budget.steps = polish;
-	for (int rounds = 1; !exact->solution.slots && rounds <= ROUNDS_LATE; rounds *= 4)
-		probe(exact, rounds * problem->length, &part, 1);
-	if (exact->solution.slots)
+	/* Constraints may rule out every table, however late, and that is hard to prove. */
+	if (!exact->solution.slots)
+		probe(exact, duration_max(exact->floor, 0) + round, &part, 1);
+	if (exact->best <= 0)
 		bisect(exact, &part);
 	meter->steps += part.steps;
+	if (exact->best > 0 && exact->solution.slots)
+		bisect(exact, meter);
 }
 
 struct solution exact_solve(const struct problem *problem, struct network *network,
@@ -271,7 +264,6 @@ struct solution exact_solve(const struct problem *problem, struct network *netwo
 	struct exact exact = {
 		.problem = problem,
 		.network = network,
-		.grain = grain_of(problem),
 		.floor = network_lateness(network, network_tightest(network)),
 		.best = DURATION_MAX,
 	};

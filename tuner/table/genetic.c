@@ -1,7 +1,7 @@
 /*
- * Nossal's genes, the release of each graph and the ready time of each job, and one more for the
- * job's rank. A child competes with its own parent only, which keeps a small population varied.
- * Most mutations aim at one of the parent's faults.
+ * Nossal's genes, the release of each graph and the ready time of each job, and more for the
+ * job's rank and its preemption. A child competes with its own parent only, which keeps a small
+ * population varied. Most mutations aim at one of the parent's faults.
  */
 #include "tuner/table/genetic.h"
 
@@ -18,11 +18,15 @@ enum {
 	FAULTS_KEPT = 16,
 	GENERATION_STEPS = 5 * STEPS_A_MILLISECOND,
 	RIVAL_TRIES = 200,
-	/* In children without progress: a member is drawn afresh, and graphs may move. */
-	STALE_A_JOB = 60,
-	SHIFT_AFTER = 20000,
+	REWEIGH_AFTER = 50,  /* children of one member without a record */
+	STALE_A_JOB = 60,    /* the same, after which it is drawn afresh */
+	SHIFT_AFTER = 2000,  /* genomes on one island, before any graph moves */
+	MIGRATE_AFTER = 32,  /* generations */
 	GENES_MAX = 8000000, /* in all islands together, unless there is only one */
 };
+
+#define WEIGHT_DECAY 0.95
+#define TOLERANCE 0.15 /* how much worse a child may be on average, in faults */
 
 /* Of its job in a member's table. */
 struct trait {
@@ -31,8 +35,10 @@ struct trait {
 
 /* One block without pointers, so that it can migrate: these, then the genes, traits and shifts. */
 struct creature {
-	double cost, record; /* its own, and the least of its line */
-	uint64_t stale;      /* children since that record */
+	double cost;    /* with the island's weights */
+	double plain;   /* without them */
+	double record;  /* the least plain cost of its line */
+	uint64_t stale; /* children since that record */
 	bool by_laxity;
 	size_t fault_count;
 	struct fault faults[FAULTS_KEPT];
@@ -46,6 +52,7 @@ struct island {
 	struct decoder *decoder;
 	struct creature *members[POPULATION], *child;
 	size_t count;
+	double *weights; /* of each job's faults, beyond 1 */
 	double best_cost;
 	struct solution best;
 };
@@ -85,6 +92,13 @@ static duration draw(struct island *island, duration most)
 	return most > 0 ? (duration)random_below(&island->random, (uint64_t)most + 1) : 0;
 }
 
+static duration draw_time(struct island *island, duration most)
+{
+	duration grain = island->terrain->problem->grain;
+
+	return draw(island, most / grain) * grain;
+}
+
 static duration laxity(const struct terrain *terrain, uint32_t job)
 {
 	return duration_max(terrain->latest[job] - terrain->earliest[job], 0);
@@ -117,7 +131,10 @@ static void judge(struct island *island, struct creature *creature)
 	struct trait *traits = traits_of(terrain, creature);
 	size_t first = (size_t)draw(island, (duration)decoding->fault_count - FAULTS_KEPT);
 
-	creature->cost = decoding->cost;
+	creature->cost = creature->plain = decoding->cost;
+	for (size_t i = 0; i < decoding->fault_count; i++)
+		creature->cost +=
+			island->weights[decoding->faults[i].job] * decoding->faults[i].cost;
 	creature->fault_count = (size_t)duration_min((duration)decoding->fault_count, FAULTS_KEPT);
 	memcpy(creature->faults, decoding->faults + first,
 	       creature->fault_count * sizeof(struct fault));
@@ -149,11 +166,13 @@ static void create(struct island *island, struct creature *creature)
 	creature->by_laxity = plain ? island->meter.evaluations : chance(island, 0.5);
 	for (uint32_t job = 0; job < terrain->problem->count; job++) {
 		creature->genes[job].eager = tethered(terrain, job);
-		if (!plain)
-			creature->genes[job].bias = -draw(island, laxity(terrain, job) / 2);
+		if (plain)
+			continue;
+		creature->genes[job].bias = -draw(island, laxity(terrain, job) / 2);
+		creature->genes[job].elastic = chance(island, 0.6);
 	}
 	judge(island, creature);
-	creature->record = creature->cost;
+	creature->record = creature->plain;
 }
 
 /* A job that a lag joins it to, mostly one that leads it; or the job itself. */
@@ -250,14 +269,16 @@ static void mutate_job(struct island *island, uint32_t job)
 		set_ready(island, other,
 			  apart + duration_min(traits[job].end, terrain->latest[job] + span));
 	} else if (kind < 0.65) {
-		genes[job].delay = draw(island, laxity(terrain, job));
+		genes[job].delay = draw_time(island, laxity(terrain, job));
 	} else if (kind < 0.7) {
-		set_ready(island, other, traits[other].start + draw(island, 2 * span) - span);
+		set_ready(island, other, traits[other].start + draw_time(island, 2 * span) - span);
 	} else if (kind < 0.8) {
 		genes[job].delay = genes[other].delay = 0;
-	} else if (kind < 0.9) {
+	} else if (kind < 0.87) {
 		genes[job].bias = draw(island, 2 * laxity(terrain, job)) - laxity(terrain, job);
-	} else if (kind < 0.95) {
+	} else if (kind < 0.92) {
+		genes[job].elastic = !genes[job].elastic;
+	} else if (kind < 0.96) {
 		genes[job].eager = !genes[job].eager && tethered(terrain, job);
 	} else {
 		genes[job].whole = !genes[job].whole;
@@ -288,7 +309,7 @@ static void mutate(struct island *island)
 
 	if (terrain->leeway[graph] && island->meter.evaluations > SHIFT_AFTER &&
 	    chance(island, 0.05)) {
-		duration shift = draw(island, terrain->leeway[graph] - 1);
+		duration shift = draw_time(island, terrain->leeway[graph] - 1);
 
 		shifts_of(terrain, child)[graph] =
 			shift - shift % model_resolution(terrain->problem->model);
@@ -316,6 +337,17 @@ static size_t pick(struct island *island)
 	return island->members[one]->cost <= island->members[other]->cost ? one : other;
 }
 
+/* Faults that last grow dearer, until it pays to trade them for others. */
+static void reweigh(struct island *island, const struct creature *stuck)
+{
+	for (uint32_t job = 0; job < island->terrain->problem->count; job++)
+		island->weights[job] *= WEIGHT_DECAY;
+	for (size_t i = 0; i < stuck->fault_count; i++)
+		island->weights[stuck->faults[i].job] += 1;
+	for (size_t i = 0; i < island->count; i++)
+		judge(island, island->members[i]);
+}
+
 static void breed(struct island *island)
 {
 	const struct terrain *terrain = island->terrain;
@@ -326,6 +358,8 @@ static void breed(struct island *island)
 		create(island, parent);
 		return;
 	}
+	if (parent->stale % REWEIGH_AFTER == 0)
+		reweigh(island, parent);
 	memcpy(child, parent, creature_size(terrain));
 	if (chance(island, 0.03))
 		cross(island, island->members[pick(island)]);
@@ -333,13 +367,13 @@ static void breed(struct island *island)
 		mutate(island);
 	while (chance(island, 0.3));
 	judge(island, child);
-	if (child->cost < child->record) {
-		child->record = child->cost;
+	if (child->plain < child->record) {
+		child->record = child->plain;
 		child->stale = 0;
 	}
 
-	/* A little worse will do at times: by a share of one fault's cost. */
-	double slack = -0.15 * log(1 - random_unit(&island->random)) * parent->cost /
+	/* A little worse will do at times. */
+	double slack = -TOLERANCE * log(1 - random_unit(&island->random)) * parent->cost /
 		       (double)duration_max((duration)parent->fault_count, 1);
 
 	if (child->cost <= parent->cost + slack) {
@@ -382,7 +416,7 @@ static bool emigrate(void *context, size_t index, size_t number, void *migrant)
 	struct evolution *evolution = context;
 	struct island *island = &evolution->islands[index];
 
-	if (number || evolution->generations % 32)
+	if (number || evolution->generations % MIGRATE_AFTER)
 		return false;
 	memcpy(migrant, island->members[pick(island)], creature_size(evolution->terrain));
 	return true;
@@ -412,6 +446,7 @@ static void island_init(struct island *island, const struct evolution *evolution
 		.meter = meter_part(whole, 1),
 		.decoder = decoder_new(evolution->terrain),
 		.child = memory_new(1, size),
+		.weights = memory_new(evolution->terrain->problem->count, sizeof(double)),
 		.best_cost = INFINITY,
 	};
 	if (island->meter.budget.steps)
@@ -425,6 +460,7 @@ static void island_clear(struct island *island)
 	for (size_t i = 0; i < POPULATION; i++)
 		free(island->members[i]);
 	free(island->child);
+	free(island->weights);
 	decoder_free(island->decoder);
 	solution_clear(&island->best);
 }

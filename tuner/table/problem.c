@@ -154,6 +154,29 @@ static int64_t relation_count(const struct model *model, duration length)
 	return count;
 }
 
+static duration grain_of(const struct problem *problem)
+{
+	const struct model *model = problem->model;
+	duration grain = 0;
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		const struct series *series = &problem->series[i];
+
+		grain = duration_gcd(model->tasks[i].period, grain);
+		grain = duration_gcd(problem->jobs[series->first].ready, grain);
+		grain = duration_gcd(problem->jobs[series->first].deadline, grain);
+		grain = duration_gcd(series->whole.at[LATE_END], grain);
+		for (int point = 0; point < POINTS && model->constraint_count; point++)
+			grain = duration_gcd(series->whole.at[point], grain);
+	}
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		grain = duration_gcd(model->constraints[i].min, grain);
+		if (model->constraints[i].max != CONSTRAINT_NO_MAX)
+			grain = duration_gcd(model->constraints[i].max, grain);
+	}
+	return grain;
+}
+
 struct problem *problem_new(const struct model *model, const struct plan *plan)
 {
 	duration length = model_hyperperiod(model);
@@ -177,6 +200,7 @@ struct problem *problem_new(const struct model *model, const struct plan *plan)
 		add_task(problem, i);
 	for (size_t i = 0; i < model->constraint_count; i++)
 		add_constraint(problem, &model->constraints[i]);
+	problem->grain = grain_of(problem);
 	return problem;
 }
 

@@ -48,6 +48,7 @@ struct problem {
 	const struct model *model;
 	const struct plan *plan;
 	duration length;
+	duration grain;        /* divides every time that a start can depend on */
 	struct series *series; /* for each task */
 	struct job *jobs;
 	uint32_t count;

@@ -1,3 +1,3 @@
-foreach name : ['search', 'simulator']
+foreach name : ['search', 'simulator', 'tables']
   unit_tests += {'tuner-' + name: [files(name + '.c', 'rig.c', '../analysis/sets.c'), tuner]}
 endforeach
