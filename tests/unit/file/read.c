@@ -8,7 +8,8 @@ TEST(the_settings_of_the_system_are_read)
 {
 	struct system system = parse_every_key();
 	const struct model *model = system.model;
-	const struct tuning tuning = { .warmup = 4000000000,
+	const struct tuning tuning = { .method = TUNING_TABLE,
+				       .warmup = 4000000000,
 				       .time = 5000000000,
 				       .min_gain = 0.25,
 				       .quantile = 0.999,
