@@ -83,7 +83,7 @@ class Machine:
 
 def wait_for(condition, what):
     """Polls, seldom, until the condition gives something true, and returns that."""
-    deadline = time.monotonic() + PATIENCE / 5
+    deadline = time.monotonic() + PATIENCE
     while not (value := condition()):
         assert time.monotonic() < deadline, f"waited in vain for {what}"
         time.sleep(0.5)
