@@ -96,14 +96,18 @@ static int search(struct loop *loop, search_done *done, struct error *error)
 			    loop, &order->search, error);
 }
 
-/* Where no table has room to spare, one without will do. */
+/* Where no table has room to spare, one without will do. Where there is none at all, the priorities
+ * are tuned, unless the request is for nothing but a table. */
 static bool search_again(struct loop *loop, const struct finding *finding, search_done *done)
 {
+	struct order *order = loop->current;
 	struct error unused;
 
-	if (!finding->none || loop->current->goal != SEARCH_ROOMY_TABLE)
+	if (!finding->none || (order->goal == SEARCH_TABLE && order->request.names_method))
 		return false;
-	loop->current->goal = SEARCH_TABLE;
+	if (order->goal == SEARCH_TABLE && !order->request.dry_run && !order->revision)
+		mode_explain(loop, finding->trouble);
+	order->goal = order->goal == SEARCH_TABLE ? SEARCH_PRIORITIES : SEARCH_TABLE;
 	return !search(loop, done, &unused);
 }
 
@@ -162,7 +166,8 @@ static void on_tuned(const struct finding *finding, void *context)
 	    finding->plan->count == system->plan->count)
 		order->verdict = judge_asked(system, system->model, finding->plan);
 	if (!order->request.dry_run) {
-		if (order->goal == SEARCH_PRIORITIES && !system->plan->slot_count)
+		if (order->request.names_method && order->goal == SEARCH_PRIORITIES &&
+		    !system->plan->slot_count)
 			loop->store.tabled = false;
 		settle(loop, order->verdict.feasible && system->model->tuning.apply);
 		/* A drift during the search has not been answered by it. */

@@ -38,13 +38,15 @@ static void read_table(const struct search *search, const json_t *answer, struct
 		       struct finding *finding, struct error *trouble)
 {
 	const char *outcome = json_string_value(json_object_get(answer, "table_outcome"));
+	const char *solver = json_string_value(json_object_get(answer, "table_solver"));
 
 	finding->forecast = (struct forecast){ NAN, NAN, NAN };
 	finding->none = outcome && strcmp(outcome, "found") != 0;
-	if (finding->none)
-		error_format(trouble, strcmp(outcome, "impossible")
-					      ? "no table was found in the time"
-					      : "no table exists for these times");
+	if (finding->none && strcmp(outcome, "impossible") != 0)
+		error_format(trouble, "no table was found in the time");
+	else if (finding->none)
+		error_format(trouble, "no table%s exists for these times and offsets",
+			     solver && !strcmp(solver, "exact") ? " without preemption" : "");
 	else if (!json_object_get(answer, "table"))
 		error_format(trouble, "the tuner's answer is void: it has no table");
 	else if (result_plan(answer, search->view->model, plan, trouble) < 0)

@@ -255,3 +255,27 @@ def test_a_sporadic_task_is_refused_by_name(daemon):
     daemon.start(manual(tasks))
     refused = daemon.ask("tune", "--method", "table")
     assert refused["outcome"] == "refused" and 'task "nic" is sporadic' in refused["reason"]
+
+
+def test_without_a_table_the_priorities_are_tuned(daemon):
+    tasks = task("fast", 10, 3, 1, "priority = 10;"), task("slow", 100, 20, 1, "priority = 20;")
+    daemon.start(f'{POSIX} {AUTO} tasks = ({", ".join(tasks)});')
+    assert not daemon.status()["feasible"]
+    daemon.wait_decision(outcome="applied", feasible=True)
+    status = daemon.status()
+    assert status["mode"] == "priorities" and "no table" in status["mode_reason"]
+    assert daemon.ask("tune", "--method", "table")["outcome"] == "refused"
+
+
+def test_a_plugin_follows_the_table(daemon):
+    daemon.start('locking = "ceiling";' + POSIX + manual(",".join(
+        f'''{{ name = "{name}"; period = "20ms"; wcet = "5ms";
+               locks = ({{ name = "shared"; hold = "1ms"; }});
+               plugin = {{ path = "{OWN / "locker.so"}"; settings = {{ hold = "1ms"; }}; }}; }}'''
+        for name in "ab")) + table(20, a=[10, 15], b=[2, 7]))
+    wait_mode(daemon, "table")
+    daemon.wait_jobs(10)
+    status = daemon.status()
+    daemon.stop()
+    assert_follows(daemon.jobs(), status)
+    assert "a: 0 overlaps" in daemon.log() and "b: 0 overlaps" in daemon.log()
