@@ -27,7 +27,8 @@ whatever the offsets.
 *analyze*
 	Bounds every response time under the file's plan. If the plan is feasible,
 	gives each task's _headroom_: how much its execution time alone may grow. If
-	not, says by how much each late task's must shrink.
+	not, says by how much each late task's must shrink. If the file holds a
+	table, checks that instead, and gives no headroom.
 
 *simulate*
 	Simulates the file's plan, and gives each task's response times and misses,
@@ -40,6 +41,10 @@ whatever the offsets.
 	nearest the file's. The figures that it prints come from random draws that
 	the search has not seen.
 
+	With *--method table* it makes a time-triggered table and prints it: by an
+	exact solver without preemption on one CPU, and by a genetic one with
+	preemption on several. Any other method leaves a table of the file out.
+
 	On a terminal it shows its progress. SIGINT or SIGTERM ends the search with
 	the best plan so far; a second one ends the program.
 
@@ -49,7 +54,7 @@ whatever the offsets.
 
 *report*
 	Tunes the system, and writes one self-contained HTML page that compares the
-	two plans.
+	two plans. If the file holds a table, draws that and does not tune.
 
 # OPTIONS
 
@@ -74,7 +79,9 @@ whatever the offsets.
 	each CPU that *takt* may use, but 1 with *--work* or a baseline method.
 
 *--method* _NAME_
-	For *tune*: *memetic*, the default, or one of two baselines. *paper* is the
+	For *tune*: *memetic*, the default; *table*, which refuses sporadic, drifting
+	and adopted tasks, and more than 1,000,000 jobs in a hyperperiod; or one of
+	two baselines. *paper* is the
 	genetic algorithm of Navet and Migge as published, and *random* their random
 	search. These leave offsets alone, and run for 100 generations unless
 	*--time* or *--work* ends them sooner.
@@ -129,6 +136,18 @@ Times are in nanoseconds. Responses count from the nominal release.
 *method*, *changed*, *evaluations*, *elapsed_ns*, *curve* (tune)
 	The number of tasks whose plan changes and of plans tried, and the best
 	objective after each generation, on the search's own draws.
+
+*table*, *lateness_ns* (where the plan is a table)
+	Its *length_ns* and its *slots*, each with *task*, *job*, *cpu*, *start_ns*
+	and *end_ns*; and the most by which a job ends after its deadline, negative
+	if all are early. *table_fault* says why a table is no schedule at all.
+
+*table_outcome* (tune --method table)
+	*found*; *impossible*, which is proven; or *unknown*, at the time limit. With
+	the last two, *table* is the best so far or absent, and *table_reason* may
+	say why. Also *table_solver* (*exact* or *genetic*), *table_jobs*,
+	*table_optimal* (no table without preemption is less late) and *decided_ns*.
+	There is no headroom, *curve* or figure for the file's own plan.
 
 # EXIT STATUS
 

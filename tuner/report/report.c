@@ -128,7 +128,14 @@ static void put_origins(FILE *out, const struct report *report)
 		"longer than its cost: the larger of the declared wcet and the measured budget. It "
 		"does not cover locks that the file does not name, or stalls of the platform.</dd>\n"
 		"<dt>Simulated</dt><dd>Drawn from the execution times, with the same draws for each "
-		"plan. Response times count from the nominal release.</dd>\n"
+		"plan. Response times count from the nominal release.</dd>\n");
+	if (report_has_table(report)) {
+		fputs("<dt>Table</dt><dd>Read from the file and checked by takt " TAKT_VERSION
+		      ". The priorities are those to run by when it cannot be used.</dd>\n</dl>\n",
+		      out);
+		return;
+	}
+	fprintf(out,
 		"<dt>Search</dt><dd>%s with seed %" PRIu64 ", by takt " TAKT_VERSION
 		". Nothing has been applied; <code>takt tune -o</code> writes a tuned plan to a "
 		"file.</dd>\n</dl>\n",

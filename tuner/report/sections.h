@@ -20,8 +20,15 @@ static inline const struct report_plan *report_last(const struct report *report)
 	return &report->plans[report->plan_count - 1];
 }
 
+static inline bool report_has_table(const struct report *report)
+{
+	return report->plans[REPORT_BEFORE].plan->slot_count;
+}
+
 static inline const char *report_plan_name(const struct report *report, size_t plan)
 {
+	if (report_has_table(report))
+		return "The file's table";
 	if (report->plan_count == 1)
 		return "The file's plan";
 	return plan == REPORT_BEFORE ? "Before tuning" : "After tuning";

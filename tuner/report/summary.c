@@ -32,6 +32,25 @@ static void put_gain(FILE *out, const struct report *report)
 			html_time(before->objective).text, html_time(after->objective).text);
 }
 
+static void put_table_verdict(FILE *out, const struct report_plan *plan)
+{
+	bool feasible = plan->analysis->feasible;
+
+	fprintf(out,
+		"<p class=\"verdict %s\"><b>%s.</b> <span>The file's table, of %zu slots in %s, ",
+		feasible ? "good" : "bad", feasible ? "Feasible" : "Infeasible",
+		plan->plan->slot_count, duration_exact(plan->plan->length).text);
+	if (*plan->analysis->fault.text) {
+		fputs("does not hold: ", out);
+		html_text(out, plan->analysis->fault.text);
+	} else {
+		fputs(feasible ? "keeps every deadline and constraint"
+			       : "breaks a deadline or a constraint",
+		      out);
+	}
+	fputs(".</span></p>\n", out);
+}
+
 void section_verdict(FILE *out, const struct report *report)
 {
 	size_t count = report->model->task_count;
@@ -39,6 +58,10 @@ void section_verdict(FILE *out, const struct report *report)
 	bool before = !report->plans[REPORT_BEFORE].analysis->feasible;
 	bool after = !report_last(report)->analysis->feasible;
 
+	if (report_has_table(report)) {
+		put_table_verdict(out, report->plans);
+		return;
+	}
 	if (late)
 		fprintf(out,
 			"<p class=\"verdict bad\"><b>Infeasible.</b> <span>Under the file's plan, "

@@ -17,6 +17,7 @@ enum {
 	ROWS_MAX = 40,      /* with more tasks, a row holds a whole priority level */
 	PERIODS_SHOWN = 20, /* of the fastest task */
 	LABEL_CHARACTERS = 14,
+	SLOTS_SHOWN = 1000, /* a table with more is not drawn in full */
 };
 
 /* Where two meet in a cell, the later in this list shows. */
@@ -49,7 +50,11 @@ struct timeline {
 /* The same under every plan, so that the charts of one CPU can be compared. */
 static duration shown_length(const struct report *report, int cpu)
 {
+	const struct plan *first = report->plans[REPORT_BEFORE].plan;
 	duration shortest = MODEL_TIME_MAX, longest = 0;
+
+	if (first->slot_count && first->slot_count <= SLOTS_SHOWN)
+		return first->length;
 
 	for (size_t plan = 0; plan < report->plan_count; plan++) {
 		for (size_t i = 0; i < report->model->task_count; i++) {
@@ -59,7 +64,8 @@ static duration shown_length(const struct report *report, int cpu)
 			longest = duration_max(longest, report->model->tasks[i].period);
 		}
 	}
-	return duration_min(PERIODS_SHOWN * shortest, 4 * longest);
+	longest = first->slot_count ? duration_min(4 * longest, first->length) : 4 * longest;
+	return duration_min(PERIODS_SHOWN * shortest, longest);
 }
 
 static void take_tasks(struct timeline *timeline, const struct model *model,
@@ -106,6 +112,7 @@ static void make_rows(struct timeline *timeline)
 static void paint(const struct timeline *timeline, size_t task, duration from, duration to,
 		  enum cell kind)
 {
+	from = duration_max(from, 0);
 	if (from >= to || from >= timeline->length)
 		return;
 
@@ -130,6 +137,32 @@ static void take_slice(void *context, const struct slice *slice)
 	paint(timeline, task, due, slice->start, CELL_WAITING_LATE);
 	paint(timeline, task, slice->start, slice->end, CELL_RUNNING);
 	paint(timeline, task, duration_max(due, slice->start), slice->end, CELL_RUNNING_LATE);
+}
+
+/* A slot beyond the round's end is drawn at its start, where the round before puts it. */
+static void take_table(struct timeline *timeline, const struct report *report, int cpu)
+{
+	const struct plan *plan = report->plans[REPORT_BEFORE].plan;
+	const struct slot *slot = plan_slots(plan), *end = slot + plan->slot_count;
+
+	for (size_t task = 0, own = 0; task < plan->count; own += plan->tasks[task++].cpu == cpu) {
+		for (; slot < end && slot->task == task; slot++) {
+			duration release = duration_add(
+				plan->tasks[task].offset,
+				duration_multiply(report->model->tasks[task].period, slot->job));
+			duration back = slot->start / plan->length * plan->length;
+
+			release = duration_min(release, slot->start);
+			for (int round = -1; round <= 1 && plan->tasks[task].cpu == cpu; round++) {
+				duration shift = round * plan->length - back;
+
+				take_slice(timeline, &(struct slice){ .task = own,
+								      .release = release + shift,
+								      .start = slot->start + shift,
+								      .end = slot->end + shift });
+			}
+		}
+	}
 }
 
 static void put_runs(FILE *out, const struct timeline *timeline, enum cell kind)
@@ -208,8 +241,11 @@ static void put_timeline(FILE *out, const struct report *report, size_t plan, in
 		load += (double)task_cost(&timeline.model.tasks[i]) /
 			(double)timeline.model.tasks[i].period;
 	if (timeline.row_count) {
-		estimate_timeline(&timeline.model, timeline.plan, report->seed, timeline.length,
-				  take_slice, &timeline);
+		if (report_has_table(report))
+			take_table(&timeline, report, cpu);
+		else
+			estimate_timeline(&timeline.model, timeline.plan, report->seed,
+					  timeline.length, take_slice, &timeline);
 		fprintf(out,
 			"<figure><h3>CPU %d &middot; %s <small>worst-case load %.1f%%</small></h3>"
 			"<div class=\"wide\">",
@@ -231,10 +267,17 @@ void section_timelines(FILE *out, const struct report *report)
 	for (size_t plan = 0; plan < report->plan_count; plan++)
 		for (size_t i = 0; i < report->model->task_count; i++)
 			CPU_SET(report->plans[plan].plan->tasks[i].cpu, &cpus);
-	fputs("<h2>Schedule</h2>\n<p class=\"note\">The start of one simulated run, by falling "
-	      "priority. A bar is a job that runs and a line one that waits; both turn red at its "
-	      "deadline. The shortest jobs are drawn too wide.</p>\n",
-	      out);
+	if (report_has_table(report))
+		fprintf(out,
+			"<h2>Table</h2>\n<p class=\"note\">%s. A bar is a slot, and a line a job that "
+			"waits for one; both turn red at its deadline. The shortest slots are drawn too wide.</p>\n",
+			report->plans->plan->slot_count <= SLOTS_SHOWN ? "One round"
+								       : "The start of a round");
+	else
+		fputs("<h2>Schedule</h2>\n<p class=\"note\">The start of one simulated run, by falling "
+		      "priority. A bar is a job that runs and a line one that waits; both turn red at its "
+		      "deadline. The shortest jobs are drawn too wide.</p>\n",
+		      out);
 	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu))
 		for (size_t plan = 0; plan < report->plan_count; plan++)
 			put_timeline(out, report, plan, cpu);

@@ -51,7 +51,9 @@ static char *make_page(const struct options *options, const struct model *model,
 		       const struct plan *plan, bool *feasible)
 {
 	struct search search = search_for(options, model);
-	struct outcome outcome = search_run(&search, model, plan);
+	/* A table is shown as it is. */
+	struct outcome outcome =
+		plan->slot_count ? (struct outcome){ 0 } : search_run(&search, model, plan);
 	struct report report = {
 		.model = model,
 		.milestones = outcome.curve,
@@ -61,7 +63,7 @@ static char *make_page(const struct options *options, const struct model *model,
 	};
 
 	add_plan(&report, plan);
-	if (!plan_equal(plan, outcome.plan))
+	if (outcome.plan && !plan_equal(plan, outcome.plan))
 		add_plan(&report, outcome.plan);
 
 	char *page = report_page(&report);
