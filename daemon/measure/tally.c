@@ -32,8 +32,9 @@ static void count(struct counts *counts, const struct job *job, const struct tas
 }
 
 bool tally_add(struct tally *tally, const struct job *job, const struct task *task,
-	       const struct tuning *tuning)
+	       const struct model *model)
 {
+	const struct tuning *tuning = &model->tuning;
 	bool strict = tuning->quantile >= 1;
 	duration exec = job->exec;
 
@@ -54,8 +55,14 @@ bool tally_add(struct tally *tally, const struct job *job, const struct task *ta
 	if (exec == EXEC_UNKNOWN)
 		return false;
 	histogram_add(&tally->exec, exec);
-	return (strict || !job->stall_inside) &&
-	       profile_add(&tally->profile, job->end, exec, tuning->drift);
+	/* Stalls hit long jobs most, so leaving all of these out would shorten the budget. A stall
+	 * shows only from the next timer on, which is a tick away at most. */
+	if (job->stall_inside && !strict) {
+		exec -= job->stall + model->platform.tick;
+		if (exec <= histogram_quantile(&tally->profile.times, 0.5))
+			return false;
+	}
+	return profile_add(&tally->profile, job->end, exec, tuning->drift);
 }
 
 void tally_describe(const struct tally *tally, struct task *task, duration declared_jitter,

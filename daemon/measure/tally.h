@@ -30,7 +30,7 @@ struct tally {
 
 /* True if the job shows that the task's execution times have drifted. */
 bool tally_add(struct tally *tally, const struct job *job, const struct task *task,
-	       const struct tuning *tuning);
+	       const struct model *model);
 
 /* Writes the profile, budget and release jitter into the task, once enough has been measured. */
 void tally_describe(const struct tally *tally, struct task *task, duration declared_jitter,

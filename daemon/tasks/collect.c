@@ -227,7 +227,7 @@ static void book(struct system *system, struct job *job)
 	duration free_from = learn_platform(system, runner, job);
 
 	stalls_mark(&system->stalls, job);
-	if (tally_add(&runner->tally, job, task, &system->model->tuning))
+	if (tally_add(&runner->tally, job, task, system->model))
 		note_drift(system, runner, "execution times");
 	objective_add(system, runner, job);
 	gauge(system, runner, job);

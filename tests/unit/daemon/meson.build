@@ -11,6 +11,7 @@ foreach name : [
   'scan',
   'splitter',
   'stalls',
+  'tally',
   'quota',
   'windows',
 ]
