@@ -146,7 +146,7 @@ static struct extent latency_at_any_phase(const struct phasing *phasing, const s
 struct margin margin_find(struct phasing *phasing, const struct constraint *constraint)
 {
 	struct margin found = { .extent = EXTENT_EMPTY };
-	duration slowest = 0, cycle = 1;
+	duration slowest = 1, cycle = 1;
 	bool drifts = false;
 
 	for (size_t i = 0; i < constraint->task_count; i++) {

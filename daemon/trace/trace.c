@@ -9,6 +9,12 @@
 #include "common/memory.h"
 #include "daemon/kernel/machine.h"
 #include "daemon/kernel/privilege.h"
+
+/* The analyser takes it that no function of a system header frees memory. This one does. */
+#ifdef __clang_analyzer__
+void frees_skeleton(struct bpf_object_skeleton *skeleton);
+#define bpf_object__destroy_skeleton frees_skeleton
+#endif
 #include "trace.skel.h"
 
 struct trace {

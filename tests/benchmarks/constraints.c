@@ -31,7 +31,7 @@ int main(int argc, char **argv)
 		duration now = clock_now();
 		struct search search = { .seed = 1,
 					 .islands = 2,
-					 .budget = { now, now + 2 * SECOND },
+					 .budget = { .start = now, .end = now + 2 * SECOND },
 					 .any_feasible = true };
 
 		if (!feasible(model, solution))

@@ -39,8 +39,8 @@ struct census {
 };
 
 /* Fills the levels from `priority` up with the set `rest`, in every way. */
-static void enumerate(struct census *census, unsigned rest,
-		      int priority) // NOLINT(misc-no-recursion)
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static void enumerate(struct census *census, unsigned rest, int priority)
 {
 	struct plan *plan = census->plan;
 
@@ -162,7 +162,8 @@ static struct set constrained_set(struct random *random)
 		assignment->priority = (int)between(random, 2, 11);
 		assignment->cpu = !random_below(random, 4);
 		assignment->offset = between(random, 0, set.model->tasks[i].period - 1);
-		set.model->tasks[i].fixed = random_below(random, 16) & random_below(random, 16);
+		set.model->tasks[i].fixed = random_below(random, 16);
+		set.model->tasks[i].fixed &= random_below(random, 16);
 		set.model->tasks[i].sporadic = !random_below(random, 8);
 	}
 	set_stretch(set, MILLISECOND);
