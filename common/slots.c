@@ -10,6 +10,8 @@ enum {
 	ADVICE_NAMES_MAX = 6,
 };
 
+#define ADVICE_LONG_SHARE 0.1
+
 static int compare(int64_t a, int64_t b)
 {
 	return (a > b) - (a < b);
@@ -107,10 +109,13 @@ bool slots_can_hold(const struct task *task, struct error *error)
 	return !kind;
 }
 
-/* The longest period that divides `length` and is not above this one; 0 past `most` jobs. */
+/* The longest period that divides `length` and is not above this one; 0 past `most` jobs, or
+ * if it is much shorter. */
 static duration period_within(duration length, duration period, int64_t most)
 {
-	for (int64_t jobs = (length + period - 1) / period; jobs <= most; jobs++)
+	int64_t least = (length + period - 1) / period;
+
+	for (int64_t jobs = least; jobs <= most && jobs <= 2 * least; jobs++)
 		if (length % jobs == 0)
 			return length / jobs;
 	return 0;
@@ -119,7 +124,7 @@ static duration period_within(duration length, duration period, int64_t most)
 /* The largest share by which a period must shrink to divide `length`; 1 if that is no help. */
 static double shrinkage(const struct model *model, duration length)
 {
-	int64_t left = ADVICE_JOBS_MAX;
+	int64_t left = SLOTS_JOBS_MAX;
 	double worst = 0;
 
 	for (size_t i = 0; i < model->task_count; i++) {
@@ -132,13 +137,14 @@ static double shrinkage(const struct model *model, duration length)
 		left -= length / near;
 		worst = share > worst ? share : worst;
 	}
-	return worst;
+	/* A long table is worth it only where a short one moves some period much further. */
+	return SLOTS_JOBS_MAX - left > ADVICE_JOBS_MAX ? worst + ADVICE_LONG_SHARE : worst;
 }
 
 /* Tries lengths with many divisors. */
 static void advise_periods(const struct model *model, struct error *error)
 {
-	static const int64_t seeds[] = { 1, 2, 6, 12, 36, 72, 252, 504, 5544 };
+	static const int64_t seeds[] = { 1, 2, 4, 5, 6, 12, 36, 72, 252, 504, 5544 };
 	duration best = 0;
 	double least = 1;
 	size_t named = 0;
@@ -161,7 +167,7 @@ static void advise_periods(const struct model *model, struct error *error)
 		     duration_exact(best).text);
 	for (size_t i = 0; i < model->task_count; i++) {
 		const struct task *task = &model->tasks[i];
-		duration near = period_within(best, task->period, ADVICE_JOBS_MAX);
+		duration near = period_within(best, task->period, SLOTS_JOBS_MAX);
 
 		if (near != task->period && named++ < ADVICE_NAMES_MAX)
 			error_format(error, "%s%s %s for \"%s\"", error->text, named > 1 ? "," : "",

@@ -103,6 +103,20 @@ def test_a_long_hyperperiod_is_refused_with_periods_that_work():
     assert tabulate(text())["feasible"]
 
 
+def test_one_slow_task_is_the_only_one_asked_to_change():
+    text = system_text([task("fast", MS, 1000), task("mid", 10 * MS, 1000),
+                        task("slow", 1000000 * MS, 1000)], POSIX)
+    assert refusal(text).endswith('divide 720s: 720s for "slow"\n')
+
+
+def test_many_jobs_with_a_precedence_get_a_table():
+    text = system_text([timed("a", MS, MS // 10, MS), timed("b", MS, MS // 10, MS),
+                        timed("c", 2 * MS, MS // 3, 2 * MS, MS // 3),
+                        timed("d", 4000 * MS, MS // 3, 100 * MS)], POSIX)
+    text += 'constraints = ({ precedence = ["a", "b"]; min = "50us"; max = "200us"; });'
+    assert tabulate(text, "--work", 100)["feasible"]
+
+
 def test_chrt_cannot_run_a_table():
     assert "cannot run a table" in refusal(IDLE.read_text(), "--emit", "chrt")
 

@@ -38,6 +38,19 @@ struct turn {
 	duration start;
 };
 
+/* Of a table with one slot for each job, in any order. */
+static duration lateness_of(const struct problem *problem, const struct slot *slots)
+{
+	duration lateness = INT64_MIN;
+
+	for (const struct slot *slot = slots; slot < slots + problem->count; slot++) {
+		uint32_t job = problem->series[slot->task].first + slot->job;
+
+		lateness = duration_max(lateness, slot->end - problem->jobs[job].deadline);
+	}
+	return lateness;
+}
+
 /* The network's earliest starts are a table. */
 static void keep_table(struct exact *exact)
 {
@@ -47,14 +60,13 @@ static void keep_table(struct exact *exact)
 	if (!solution->slots)
 		solution->slots = memory_new(problem->count, sizeof(*solution->slots));
 	solution->slot_count = problem->count;
-	exact->best = INT64_MIN;
 	for (uint32_t job = 0; job < problem->count; job++) {
 		duration start = exact->network->earliest[job];
-		duration end = start + problem_span(problem, job);
 
-		solution->slots[job] = problem_slot(problem, job, start, end);
-		exact->best = duration_max(exact->best, end - problem->jobs[job].deadline);
+		solution->slots[job] =
+			problem_slot(problem, job, start, start + problem_span(problem, job));
 	}
+	exact->best = lateness_of(problem, solution->slots);
 }
 
 /* Tries one round's worth of turns as the order on the circle. */
@@ -236,10 +248,10 @@ static void bisect(struct exact *exact, struct meter *meter)
 static struct meter afterthought(const struct exact *exact, const struct meter *meter)
 {
 	struct meter part = meter_part(meter, 1);
-	uint64_t polish = POLISH_STEPS + (uint64_t)POLISH_STEPS_A_JOB * exact->problem->count;
 
-	if (exact->solution.verdict && (!part.budget.steps || part.budget.steps > polish))
-		part.budget.steps = polish;
+	if (exact->solution.verdict)
+		meter_cap(&part,
+			  POLISH_STEPS + (uint64_t)POLISH_STEPS_A_JOB * exact->problem->count);
 	return part;
 }
 
@@ -259,17 +271,18 @@ static void improve(struct exact *exact, struct meter *meter)
 }
 
 struct solution exact_solve(const struct problem *problem, struct network *network,
-			    struct meter *meter, double leave)
+			    struct solution known, struct meter *meter, double leave)
 {
 	struct exact exact = {
 		.problem = problem,
 		.network = network,
 		.floor = network_lateness(network, network_tightest(network)),
-		.best = DURATION_MAX,
+		.best = known.slots ? lateness_of(problem, known.slots) : DURATION_MAX,
+		.solution = known,
 	};
 
 	exact.one_round = line_of(&exact, 1, meter);
-	if (probe(&exact, 0, meter, FIRST_SHARE - leave) || leave == 0)
+	if (known.verdict || probe(&exact, 0, meter, FIRST_SHARE - leave) || leave == 0)
 		improve(&exact, meter);
 	exact.solution.optimal = exact.floor >= exact.best;
 	network->late = LATE_ANY;

@@ -4,7 +4,8 @@
 
 #include "tuner/table/network.h"
 
-/* The network is started, and the jobs' slots add up to no more than the round. With `leave`, that
- * share of the meter stays unspent if there is neither a table nor a proof by then. */
+/* The network is started, and the jobs' slots add up to no more than the round. It takes over
+ * `known`, which is empty or a table with VERDICT_FOUND. With `leave`, that share of the meter
+ * stays unspent if there is neither a table nor a proof by then. */
 struct solution exact_solve(const struct problem *problem, struct network *network,
-			    struct meter *meter, double leave);
+			    struct solution known, struct meter *meter, double leave);

@@ -29,3 +29,9 @@ struct meter meter_part(const struct meter *whole, double share)
 	}
 	return (struct meter){ .budget = budget };
 }
+
+void meter_cap(struct meter *meter, uint64_t steps)
+{
+	if (!meter->budget.steps || meter->budget.steps > steps)
+		meter->budget.steps = steps;
+}

@@ -24,3 +24,6 @@ void solution_clear(struct solution *solution);
 
 /* A fresh meter for a share of what is left of another. Add its steps to the whole afterwards. */
 struct meter meter_part(const struct meter *whole, double share);
+
+/* Lets a meter spend so many steps at most. */
+void meter_cap(struct meter *meter, uint64_t steps);

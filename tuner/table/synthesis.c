@@ -12,6 +12,11 @@
  * slow to reach. */
 #define GENETIC_SHARE 0.3
 
+enum {
+	HEAD_START_JOBS = 100, /* with fewer, the exact solver needs none */
+	HEAD_START_STEPS_A_JOB = 2000,
+};
+
 const char *verdict_name(enum verdict verdict)
 {
 	static const char *const names[] = { "unknown", "found", "impossible" };
@@ -69,6 +74,28 @@ static struct solution evolve(const struct search *search, const struct problem 
 	return solution;
 }
 
+/* Where it `helps`, the genetic solver has a short try first, and a longer one last. */
+static struct solution solve_one_cpu(const struct search *search, const struct problem *problem,
+				     struct network *network, bool helps, struct meter *meter)
+{
+	struct solution solution = { 0 };
+
+	if (helps && problem->count >= HEAD_START_JOBS) {
+		struct meter part = meter_part(meter, GENETIC_SHARE);
+
+		meter_cap(&part, (uint64_t)HEAD_START_STEPS_A_JOB * problem->count);
+		solution = evolve(search, problem, network, false, &part);
+		meter->steps += part.steps;
+		if (!solution.verdict)
+			solution_clear(&solution);
+	}
+	solution = exact_solve(problem, network, solution, meter, helps ? GENETIC_SHARE : 0);
+	if (solution.verdict || !helps)
+		return solution;
+	solution_clear(&solution);
+	return evolve(search, problem, network, false, meter);
+}
+
 static struct solution solve_windows(const struct search *search, const struct problem *problem,
 				     struct network *network, struct synthesis *synthesis,
 				     struct meter *meter)
@@ -78,14 +105,8 @@ static struct solution solve_windows(const struct search *search, const struct p
 	struct solution solution;
 
 	if (synthesis->exact) {
-		double leave = problem->model->constraint_count ? GENETIC_SHARE : 0;
-
-		solution = exact_solve(problem, network, meter, leave);
-		if (!solution.verdict && leave > 0) {
-			solution_clear(&solution);
-			solution = evolve(search, problem, network, false, meter);
-			synthesis->exact = false;
-		}
+		solution = solve_one_cpu(search, problem, network,
+					 !hopeless && problem->model->constraint_count, meter);
 	} else if (hopeless) {
 		solution =
 			(struct solution){ .verdict = VERDICT_IMPOSSIBLE, .decided = clock_now() };

@@ -9,7 +9,7 @@ struct synthesis {
 	 * VERDICT_FOUND; otherwise it is late or breaks a constraint, or there is none. */
 	struct plan *plan;
 	enum verdict verdict;
-	bool exact;   /* the solver was the exact one */
+	bool exact;   /* one CPU: the exact solver, without preemption */
 	bool optimal; /* no table without preemption is less late */
 	size_t jobs;
 	duration decided;    /* after this long the verdict was known */
