@@ -23,7 +23,8 @@ static const struct known {
 	{ OPTION_WORK, "work", "N", "do N units of work, of about 1ms each; repeatable" },
 	{ OPTION_SEED, "seed", "N", "seed the random draws (default: 1)" },
 	{ OPTION_JOBS, "jobs", "N", "search on N threads (default: one a CPU)" },
-	{ OPTION_METHOD, "method", "NAME", "memetic (default), table, paper or random" },
+	{ OPTION_METHOD, "method", "NAME",
+	  "memetic (default), table, preemptive-table, paper or random" },
 	{ OPTION_KEEP, "keep", "PART", "keep every priority, policy, offset or cpu; may repeat" },
 	{ OPTION_EMIT, "emit", "chrt", "print the plan as a shell script; it moves no offset" },
 	{ OPTION_UNIT, "unit", "UNIT", "ns, us, ms or s, for a table's times that have none" },
@@ -110,12 +111,14 @@ static int parse_value(struct options *options, enum option_flag flag, const cha
 		options->jobs = number;
 		break;
 	case OPTION_METHOD:
-		options->table = !strcmp(text, "table");
+		options->preempt = !strcmp(text, "preemptive-table");
+		options->table = options->preempt || !strcmp(text, "table");
 		options->method = METHOD_MEMETIC;
 		if (!options->table && !method_from_name(text, &options->method))
-			return error_set(error, EINVAL,
-					 "\"%s\" is unknown; write memetic, table, paper or random",
-					 text);
+			return error_set(
+				error, EINVAL,
+				"\"%s\" is unknown; write memetic, table, preemptive-table, paper or random",
+				text);
 		break;
 	case OPTION_KEEP:
 		return parse_parts(text, &options->keep, error);

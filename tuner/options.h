@@ -31,6 +31,7 @@ struct options {
 	size_t jobs;
 	enum method method;
 	bool table;    /* --method table, which is no search for priorities */
+	bool preempt;  /* --method preemptive-table, which sets `table` too */
 	unsigned keep; /* a mask of enum part */
 	const char *output;
 	bool emit_chrt;

@@ -80,8 +80,9 @@ whatever the offsets.
 
 *--method* _NAME_
 	For *tune*: *memetic*, the default; *table*, which refuses sporadic, drifting
-	and adopted tasks, and more than 1,000,000 jobs in a hyperperiod; or one of
-	two baselines. *paper* is the
+	and adopted tasks, and more than 1,000,000 jobs in a hyperperiod;
+	*preemptive-table*, which is the same but may preempt on one CPU too; or one
+	of two baselines. *paper* is the
 	genetic algorithm of Navet and Migge as published, and *random* their random
 	search. These leave offsets alone, and run for 100 generations unless
 	*--time* or *--work* ends them sooner.

@@ -165,6 +165,12 @@ def test_several_cpus_preempt():
     assert [slot[2:] for slot in slots_of(answer) if slot[0] == "long"] == [(2, 10), (12, 13)]
 
 
+def test_one_cpu_preempts_on_request():
+    servo = ROOT / "examples/servo.conf"
+    assert "--method preemptive-table" in run("takt", "tune", "--method", "table", servo).stdout
+    assert takt("tune", "--method", "preemptive-table", "--work", 500, servo)["feasible"]
+
+
 def test_releases_move_only_where_the_file_leaves_them_open():
     lock = 'deadline = "4ms"; locks = ({ name = "l"; hold = "1ms"; });'
     text = system_text([task(name, 10 * MS, 4 * MS, more=f"cpu = {cpu}; {lock}")

@@ -65,7 +65,7 @@ static bool cramped(const struct problem *problem, const struct network *network
 static struct solution evolve(const struct search *search, const struct problem *problem,
 			      const struct network *network, bool preemptive, struct meter *meter)
 {
-	/* On one CPU the offsets are part of the problem, whichever solver answers. */
+	/* Without preemption the offsets are part of the problem, whichever solver answers. */
 	struct terrain *terrain =
 		terrain_new(problem, network, preemptive, preemptive ? 0 : PART_OFFSET);
 	struct solution solution = genetic_solve(terrain, search->seed, search->islands, meter);
@@ -156,8 +156,8 @@ static void check(const struct model *model, struct synthesis *synthesis)
 	free(analysis);
 }
 
-int synthesis_run(const struct search *search, const struct model *model, const struct plan *start,
-		  struct synthesis *synthesis, struct error *error)
+int synthesis_run(const struct search *search, bool preempt, const struct model *model,
+		  const struct plan *start, struct synthesis *synthesis, struct error *error)
 {
 	const char *path = model->path ? model->path : "-";
 
@@ -179,7 +179,8 @@ int synthesis_run(const struct search *search, const struct model *model, const 
 
 	cpu_set_t cpus = plan_cpus(start);
 
-	*synthesis = (struct synthesis){ .exact = CPU_COUNT(&cpus) == 1, .jobs = problem->count };
+	*synthesis = (struct synthesis){ .exact = !preempt && CPU_COUNT(&cpus) == 1,
+					 .jobs = problem->count };
 
 	struct solution solution = solve(search, problem, synthesis);
 

@@ -16,10 +16,11 @@ struct synthesis {
 	struct error reason; /* for a verdict other than VERDICT_FOUND; may be empty */
 };
 
-/* The tasks are timed, and the search has a limit. Its method and progress are not used. Fails
- * where the system cannot have a table by its kind or size. The caller frees the plan. */
-int synthesis_run(const struct search *search, const struct model *model, const struct plan *start,
-		  struct synthesis *synthesis, struct error *error);
+/* The tasks are timed, and the search has a limit. Its method and progress are not used. With
+ * `preempt`, one CPU gets the solver of several. Fails where the system cannot have a table by its
+ * kind or size. The caller frees the plan. */
+int synthesis_run(const struct search *search, bool preempt, const struct model *model,
+		  const struct plan *start, struct synthesis *synthesis, struct error *error);
 
 /* "unknown", "found" or "impossible". */
 const char *verdict_name(enum verdict verdict);

@@ -29,13 +29,14 @@ static json_t *answer_with_table(const struct model *model, const struct plan *p
 	return answer;
 }
 
-json_t *tabulate(const struct search *search, const struct model *model, struct plan **plan)
+json_t *tabulate(const struct search *search, bool preempt, const struct model *model,
+		 struct plan **plan)
 {
 	struct synthesis made;
 	struct error error;
 	json_int_t changed = 0;
 
-	if (synthesis_run(search, model, *plan, &made, &error) < 0) {
+	if (synthesis_run(search, preempt, model, *plan, &made, &error) < 0) {
 		fprintf(stderr, "%s\n", error.text);
 		return NULL;
 	}
@@ -130,6 +131,9 @@ void tabulate_print_outcome(const json_t *answer)
 	else if (solver)
 		printf("After %s there is neither a feasible table nor a proof that none exists; give a longer --time.%s\n",
 		       elapsed.text, table ? " This is the best so far." : "");
+	if (says(answer, "table_outcome", "impossible") && says(answer, "table_solver", "exact") &&
+	    !reason)
+		puts("--method preemptive-table looks for one that splits jobs.");
 	if (time_of(answer, "changed") && solver)
 		printf("The offsets of %lld tasks have moved.\n",
 		       (long long)time_of(answer, "changed"));

@@ -187,7 +187,7 @@ static json_t *tune_table(const struct options *options, const struct model *mod
 		.budget = { began, limit ? began + limit : 0, options->steps, &interrupted },
 	};
 
-	return tabulate(&search, model, plan);
+	return tabulate(&search, options->preempt, model, plan);
 }
 
 static bool save(const char *path, const struct model *model, const struct plan *plan)

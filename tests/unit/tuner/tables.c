@@ -267,7 +267,8 @@ static struct synthesis solve(const struct system *system, uint64_t steps)
 	struct synthesis made;
 	struct error error;
 
-	assert_int_equal(synthesis_run(&search, system->model, system->plan, &made, &error), 0);
+	assert_int_equal(synthesis_run(&search, false, system->model, system->plan, &made, &error),
+			 0);
 	if (made.verdict == VERDICT_UNKNOWN && *made.reason.text)
 		fail_msg("%s\n%s", made.reason.text, system->text);
 	return made;
