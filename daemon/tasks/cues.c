@@ -43,7 +43,7 @@ static size_t lock_number(const struct model *model, const char *lock)
 
 static void add_forerunner(struct sweep *sweep, struct cues *cues, size_t task, duration lag)
 {
-	if (cues->forerunner_count == sweep->room) {
+	if (!cues->forerunners || cues->forerunner_count == sweep->room) {
 		sweep->room = 2 * sweep->room + 16;
 		cues->forerunners =
 			memory_resize(cues->forerunners, sweep->room, sizeof(*cues->forerunners));
