@@ -7,6 +7,7 @@ common_sources = files(
   'histogram.c',
   'memory.c',
   'model.c',
+  'network.c',
   'plan.c',
   'proof.c',
   'result.c',

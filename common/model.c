@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/network.h"
 
 #define KERNEL_RR_QUANTUM (100 * MILLISECOND)
 
@@ -75,6 +76,7 @@ struct model *model_copy(const struct model *model)
 
 	*copy = *model;
 	copy->path = memory_string(model->path);
+	copy->network = network_copy(model->network);
 	copy->access.read_group = memory_string(model->access.read_group);
 	copy->access.change_group = memory_string(model->access.change_group);
 	platform->latency = distribution_copy(&model->platform.latency);
@@ -113,6 +115,7 @@ void model_free(struct model *model)
 	free(model->tasks);
 	free(model->terms);
 	free(model->constraints);
+	network_destroy(model->network);
 	free(model->path);
 	free(model);
 }
@@ -237,6 +240,8 @@ void model_objective(struct model *model)
 
 int model_require_times(const struct model *model, struct error *error)
 {
+	if (network_refuse(model, error) < 0)
+		return -EINVAL;
 	for (size_t i = 0; i < model->task_count; i++) {
 		const struct task *task = &model->tasks[i];
 		const char *key = task->period ? "wcet" : "period";

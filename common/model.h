@@ -161,6 +161,7 @@ struct model {
 	size_t term_count;
 	struct constraint *constraints;
 	size_t constraint_count;
+	struct network *network; /* NULL for one machine */
 };
 
 /* With no tasks, and every default. */
@@ -186,7 +187,8 @@ ssize_t model_find(const struct model *model, const char *name);
 /* Writes the default objective, the jitter of all tasks, into a model that has none. */
 void model_objective(struct model *model);
 
-/* Fails, with file and line, unless every task is timed. Analysis and simulation need that. */
+/* Fails, with file and line, unless it is one machine and every task is timed. Analysis and
+ * simulation need that. */
 int model_require_times(const struct model *model, struct error *error);
 
 /* Whether each job of its first task must end before the same job of its second starts. */

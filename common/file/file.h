@@ -15,7 +15,8 @@ enum {
 };
 
 /* On success the caller owns the model and its completed plan. The path "-" is standard input.
- * Relative paths in the file count from the file's directory. */
+ * Relative paths in the file count from the file's directory. A model with a network holds its
+ * own plan, and the other means nothing; see network_refuse(). */
 int file_read(const char *path, struct model **model, struct plan **plan, struct error *error);
 
 /* The same for a file's bytes; `path` names them in messages. */

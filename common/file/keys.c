@@ -3,10 +3,6 @@
 #include <float.h>
 #include <limits.h>
 
-#define FIELD(key, kind, group, field) \
-	.name = (key), .type = (kind), .offset = offsetof(struct group, field)
-#define SAME(kind, group, field) FIELD(#field, kind, group, field)
-
 static const struct choice scheduler_choices[] = {
 	{ "linux", SCHEDULER_LINUX },
 	{ "posix", SCHEDULER_POSIX },
@@ -80,6 +76,10 @@ const struct key model_keys[] = {
 	{ .name = "objective" },
 	{ .name = "constraints" },
 	{ .name = "table" },
+	{ .name = "processors" },
+	{ .name = "buses" },
+	{ .name = "messages" },
+	{ .name = "transactions" },
 	{ 0 },
 };
 
@@ -184,6 +184,10 @@ const struct key task_keys[] = {
 	{ .name = "plugin" },
 	{ .name = "command" },
 	{ .name = "adopt" },
+	{ .name = "processor" },
+	{ .name = "candidates" },
+	{ .name = "memory" },
+	{ .name = "polled" },
 	{ 0 },
 };
 

@@ -33,6 +33,10 @@ struct key {
 	bool may_be_empty; /* a time of zero, or a string of no characters */
 };
 
+#define FIELD(key, kind, group, field) \
+	.name = (key), .type = (kind), .offset = offsetof(struct group, field)
+#define SAME(kind, group, field) FIELD(#field, kind, group, field)
+
 extern const struct key model_keys[];       /* struct model */
 extern const struct key platform_keys[];    /* struct platform */
 extern const struct key foreign_keys[];     /* struct foreign_thread */

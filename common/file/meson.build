@@ -1,9 +1,11 @@
 common_sources += files(
   'keys.c',
+  'keys_network.c',
   'read.c',
   'read_constraints.c',
   'read_distribution.c',
   'read_names.c',
+  'read_network.c',
   'read_objective.c',
   'read_table.c',
   'read_tasks.c',
@@ -13,5 +15,6 @@ common_sources += files(
   'syntax.c',
   'text.c',
   'write.c',
+  'write_network.c',
   'writer.c',
 )

@@ -6,6 +6,7 @@
 #include "common/file/reader.h"
 #include "common/file/syntax.h"
 #include "common/memory.h"
+#include "common/network.h"
 
 static int read_format(struct reader *reader, const config_setting_t *setting)
 {
@@ -162,7 +163,12 @@ static int read_root(struct reader *reader, const config_setting_t *root, struct
 		if (setting && sections[i].read(reader, setting, model) < 0)
 			return -EINVAL;
 	}
-	return reader_tasks(reader, root, model, plan);
+	reader->distributed = config_setting_get_member(root, "processors");
+	if (reader->distributed)
+		model->network = memory_new(1, sizeof(*model->network));
+	if (reader_tasks(reader, root, model, plan) < 0)
+		return -EINVAL;
+	return reader_network(reader, root, model);
 }
 
 static int read_tree(struct reader *reader, const config_t *config, struct model **model,
@@ -177,7 +183,8 @@ static int read_tree(struct reader *reader, const config_t *config, struct model
 		free(new_plan);
 		return -EINVAL;
 	}
-	plan_complete(new_plan, new_model);
+	if (!new_model->network)
+		plan_complete(new_plan, new_model);
 	*model = new_model;
 	*plan = new_plan;
 	return 0;

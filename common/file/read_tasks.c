@@ -5,12 +5,13 @@
 #include "common/file/reader.h"
 #include "common/memory.h"
 
-static int read_fixed(struct reader *reader, const config_setting_t *setting, struct task *task)
+int reader_fixed(struct reader *reader, const config_setting_t *setting, const struct choice *parts,
+		 struct task *task)
 {
-	for (size_t i = 0; i < setting_item_count(setting); i++) {
+	for (size_t i = 0; setting && i < setting_item_count(setting); i++) {
 		int part = 0;
 
-		if (reader_choice(reader, setting_item(setting, i), part_choices, &part) < 0)
+		if (reader_choice(reader, setting_item(setting, i), parts, &part) < 0)
 			return -EINVAL;
 		task->fixed |= (unsigned)part;
 	}
@@ -45,20 +46,27 @@ static int read_holds(struct reader *reader, const config_setting_t *list, struc
 	return 0;
 }
 
-static int check_task(struct reader *reader, const config_setting_t *group, const struct task *task)
+int reader_check_name(struct reader *reader, const config_setting_t *group, const char *text)
 {
 	const config_setting_t *name = config_setting_get_member(group, "name");
 
-	if (strlen(task->name) > TASK_NAME_MAX)
+	if (strlen(text) > TASK_NAME_MAX)
 		return reader_fail(reader, name,
 				   "the name \"%s\" is too long; write %d bytes at most",
-				   text_excerpt(task->name).text, TASK_NAME_MAX);
-	if (!text_is_printable(task->name))
+				   text_excerpt(text).text, TASK_NAME_MAX);
+	if (!text_is_printable(text))
 		return reader_fail(
 			reader, name,
 			"the name \"%s\" has a control character, or is not UTF-8; write printable characters only",
-			task->name);
-	if (!task->period && task->work.kind != WORK_ADOPT)
+			text);
+	return 0;
+}
+
+static int check_task(struct reader *reader, const config_setting_t *group, const struct task *task)
+{
+	if (reader_check_name(reader, group, task->name) < 0)
+		return -EINVAL;
+	if (!task->period && task->work.kind != WORK_ADOPT && !reader->distributed)
 		return reader_fail(
 			reader, group,
 			"task \"%s\" has no `period`; write one, as in period = \"10ms\";",
@@ -113,7 +121,7 @@ static int read_task(struct reader *reader, const config_setting_t *group, const
 	profile = config_setting_get_member(group, "profile");
 	locks = config_setting_get_member(group, "locks");
 	if ((locks && read_holds(reader, locks, task) < 0) ||
-	    (fixed && read_fixed(reader, fixed, task) < 0) ||
+	    reader_fixed(reader, fixed, part_choices, task) < 0 ||
 	    (profile && reader_distribution(reader, profile, NULL, &task->profile) < 0) ||
 	    reader_work(reader, group, &task->work) < 0 || check_task(reader, group, task) < 0)
 		return -EINVAL;

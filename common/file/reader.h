@@ -11,6 +11,7 @@ struct reader {
 	const char *path;
 	struct error *error;
 	size_t bytes_left; /* for recordings */
+	bool distributed;  /* the file has `processors` */
 };
 
 static inline int setting_line(const config_setting_t *setting)
@@ -64,6 +65,16 @@ int reader_distribution(struct reader *reader, const config_setting_t *group,
 
 /* The load, plugin, command or adopt of a task's group. */
 int reader_work(struct reader *reader, const config_setting_t *task, struct work *work);
+
+/* Refuses the `name` of a group if it is too long or cannot be shown. */
+int reader_check_name(struct reader *reader, const config_setting_t *group, const char *text);
+
+/* The list `fixed`, which may be NULL. */
+int reader_fixed(struct reader *reader, const config_setting_t *setting, const struct choice *parts,
+		 struct task *task);
+
+/* Fills in the model's network, once it has its tasks. If it has none, refuses a network's keys. */
+int reader_network(struct reader *reader, const config_setting_t *root, struct model *model);
 
 /* The model's tasks by name, so that no look-up is linear. */
 struct directory {

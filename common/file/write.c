@@ -178,16 +178,11 @@ static void write_task(struct writer *writer, const struct model *model, const s
 {
 	open_group(writer);
 	write_fields(writer, task_keys, task, &(struct task){ 0 });
-	if (assignment)
+	if (model->network)
+		write_step(writer, model, (size_t)(task - model->tasks));
+	else if (assignment)
 		write_assignment(writer, model, task, assignment);
-	if (task->fixed) {
-		write_key(writer, "fixed");
-		open_bracket(writer, "[");
-		for (const struct choice *part = part_choices; part->word; part++)
-			if (task->fixed & (unsigned)part->value)
-				write_element(writer, part->word);
-		close_bracket(writer, "]");
-	}
+	write_fixed(writer, part_choices, task->fixed);
 	write_holds(writer, task);
 	write_work(writer, &task->work);
 	write_distribution(writer, "profile", &task->profile);
@@ -444,6 +439,8 @@ char *file_format(const struct model *model, const struct plan *plan,
 	if (ftell(writer.file) > 0)
 		fputc('\n', writer.file);
 	write_tasks(&writer, model, plan, comments ? comments->tasks : NULL);
+	if (model->network)
+		write_network(&writer, model);
 	write_objective(&writer, model);
 	write_constraints(&writer, model);
 	write_table(&writer, model, plan);

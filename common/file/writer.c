@@ -196,3 +196,15 @@ bool has_fields(const struct key *keys, const void *fields, const void *defaults
 			return true;
 	return false;
 }
+
+void write_fixed(struct writer *writer, const struct choice *parts, unsigned fixed)
+{
+	if (!fixed)
+		return;
+	write_key(writer, "fixed");
+	open_bracket(writer, "[");
+	for (; parts->word; parts++)
+		if (fixed & (unsigned)parts->value)
+			write_element(writer, parts->word);
+	close_bracket(writer, "]");
+}

@@ -33,3 +33,8 @@ void write_field(struct writer *writer, const struct key *key, const void *field
 void write_fields(struct writer *writer, const struct key *keys, const void *fields,
 		  const void *defaults);
 bool has_fields(const struct key *keys, const void *fields, const void *defaults);
+void write_fixed(struct writer *writer, const struct choice *parts, unsigned fixed);
+
+/* For a model with a network: what a step's group has of it, and the rest. */
+void write_step(struct writer *writer, const struct model *model, size_t index);
+void write_network(struct writer *writer, const struct model *model);

@@ -5,6 +5,7 @@
 #include "common/cpulist.h"
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "common/network.h"
 #include "common/result.h"
 #include "daemon/client/socket.h"
 #include "daemon/ctl/ask.h"
@@ -178,6 +179,18 @@ static int run_watch(struct invocation *invocation)
 		   invocation);
 }
 
+static int read_machine(const char *path, struct model **model, struct plan **plan,
+			struct error *error)
+{
+	if (file_read(path, model, plan, error) < 0)
+		return -EINVAL;
+	if (network_refuse(*model, error) == 0)
+		return 0;
+	model_free(*model);
+	free(*plan);
+	return -EINVAL;
+}
+
 /* Only the parts of the plan that the file states are sent. A table states every offset. */
 static int run_apply(struct invocation *invocation)
 {
@@ -185,7 +198,7 @@ static int run_apply(struct invocation *invocation)
 	struct error error;
 	struct plan *plan;
 
-	if (file_read(invocation->operand, &model, &plan, &error) < 0) {
+	if (read_machine(invocation->operand, &model, &plan, &error) < 0) {
 		log_input_error(error.text);
 		return EXIT_INPUT;
 	}
@@ -279,7 +292,7 @@ static int read_needs(const char *path, struct patient *patient, struct error *e
 	struct model *model;
 	struct plan *plan;
 
-	if (file_read(path, &model, &plan, error) < 0)
+	if (read_machine(path, &model, &plan, error) < 0)
 		return -EINVAL;
 	patient->priority = model->priority_high;
 	if (!chosen)

@@ -5,6 +5,7 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "common/network.h"
 #include "common/slots.h"
 #include "daemon/kernel/machine.h"
 #include "daemon/kernel/privilege.h"
@@ -100,8 +101,10 @@ int revision_read(struct system *system, const char *path, struct revision **rev
 	if (file_read(path, &model, &plan, error) < 0)
 		return -EINVAL;
 
-	int result = machine_place(model, plan, error);
+	int result = network_refuse(model, error);
 
+	if (!result)
+		result = machine_place(model, plan, error);
 	if (!result)
 		result = check_model(model, error);
 	if (result < 0) {
