@@ -62,6 +62,7 @@ def test_an_impossible_set_gets_a_proof_and_the_least_late_table():
     assert answer["table_optimal"] and not answer["feasible"]
     done = run("takt", "tune", "--method", "table", "-", input=NO_GAP)
     assert done.returncode == 1 and "Proven: no table without preemption" in done.stdout
+    assert "--method preemptive-table" in done.stdout
 
 
 def test_an_overload_has_no_table_and_writes_nothing(tmp_path):
@@ -166,9 +167,7 @@ def test_several_cpus_preempt():
 
 
 def test_one_cpu_preempts_on_request():
-    servo = ROOT / "examples/servo.conf"
-    assert "--method preemptive-table" in run("takt", "tune", "--method", "table", servo).stdout
-    assert takt("tune", "--method", "preemptive-table", "--work", 500, servo)["feasible"]
+    assert takt("tune", "--method", "preemptive-table", "-", input=NO_GAP)["feasible"]
 
 
 def test_releases_move_only_where_the_file_leaves_them_open():

@@ -214,7 +214,7 @@ static bool retreat(struct pairs *pairs)
 
 static enum verdict search(struct pairs *pairs, uint64_t failures)
 {
-	struct edge either[2];
+	struct edge either[2] = { 0 };
 
 	while (failures && meter_spent(pairs->meter) < 1) {
 		if (!find_overlap(pairs, either) &&
