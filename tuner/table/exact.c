@@ -15,6 +15,8 @@ enum {
 	/* A table that is in time gets so many steps for more room. */
 	POLISH_STEPS = 100 * STEPS_A_MILLISECOND,
 	POLISH_STEPS_A_JOB = 500,
+	TURN_STEPS = 2 * STEPS_A_MILLISECOND, /* in each search's first turn */
+	TURN_STEPS_A_JOB = 500,
 	LOAD_STEPS_A_JOB = 30,
 };
 
@@ -166,10 +168,13 @@ static struct line *line_of(const struct exact *exact, size_t rounds, struct met
 }
 
 /* VERDICT_UNKNOWN also where the line's order makes no table. */
-static enum verdict ask_line(struct exact *exact, struct line *line, size_t rounds, double share,
+static enum verdict ask_line(struct exact *exact, struct line *line, size_t rounds, uint64_t steps,
 			     struct meter *meter)
 {
-	struct meter part = meter_part(meter, share);
+	struct meter part = meter_part(meter, 1);
+
+	meter_cap(&part, steps * rounds);
+
 	enum verdict verdict = line_solve(line, exact->network->late, &part);
 
 	meter->steps += part.steps;
@@ -178,29 +183,50 @@ static enum verdict ask_line(struct exact *exact, struct line *line, size_t roun
 	return verdict;
 }
 
-static enum verdict decide(struct exact *exact, struct meter *meter)
+static enum verdict ask_lines(struct exact *exact, uint64_t steps, struct meter *meter)
 {
-	struct network *network = exact->network;
-	/* Lags narrow the choice in ways that only the last search can use. */
-	double share = exact->problem->model->constraint_count ? 0.2 : 0.8;
-	enum verdict verdict = ask_line(exact, exact->one_round, 1, share, meter);
+	uint64_t before = meter->steps;
+	enum verdict verdict = ask_line(exact, exact->one_round, 1, steps, meter);
 
-	if (verdict || meter_spent(meter) >= 1)
+	/* Where one round is too hard, more are no easier. */
+	if (verdict || meter->steps - before >= steps || meter_spent(meter) >= 1)
 		return verdict;
 	if (!exact->rounds)
 		exact->rounds = line_of(exact, ROUNDS, meter);
-	verdict = ask_line(exact, exact->rounds, ROUNDS, share, meter);
-	if (verdict)
-		return verdict;
+	return ask_line(exact, exact->rounds, ROUNDS, steps, meter);
+}
+
+static enum verdict ask_pairs(struct exact *exact, uint64_t steps, struct meter *meter)
+{
+	struct meter part = meter_part(meter, 1);
+	size_t mark = network_mark(exact->network);
+
 	if (!exact->scratch)
 		exact->scratch = line_new();
+	meter_cap(&part, steps);
 
-	size_t mark = network_mark(network);
+	enum verdict verdict = pairs_solve(exact->problem, exact->network, exact->scratch, &part);
 
-	verdict = pairs_solve(exact->problem, network, exact->scratch, meter);
 	if (verdict == VERDICT_FOUND)
 		keep_table(exact);
-	network_undo(network, mark);
+	network_undo(exact->network, mark);
+	meter->steps += part.steps;
+	return verdict;
+}
+
+/* The searches take ever longer turns, as each gets lost where the other may not. */
+static enum verdict decide(struct exact *exact, struct meter *meter)
+{
+	bool lags = exact->problem->model->constraint_count;
+	uint64_t steps = TURN_STEPS + (uint64_t)TURN_STEPS_A_JOB * exact->problem->count;
+	enum verdict verdict;
+
+	do {
+		verdict = ask_lines(exact, steps, meter);
+		if (!verdict && meter_spent(meter) < 1)
+			verdict = ask_pairs(exact, lags ? 4 * steps : steps / 2, meter);
+		steps *= 2;
+	} while (!verdict && meter_spent(meter) < 1);
 	return verdict;
 }
 
