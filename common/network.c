@@ -223,8 +223,7 @@ static int narrow_step(const struct model *model, size_t step, uint64_t *possibl
 		task->name, network_is_task(model, step) ? "processor" : "bus", reasons.text);
 }
 
-/* The processors that a message's buses connect to any of `from`. */
-static uint64_t reach(const struct network *network, uint64_t buses, uint64_t from)
+uint64_t network_reach(const struct network *network, uint64_t buses, uint64_t from)
 {
 	uint64_t reached = 0;
 
@@ -245,10 +244,10 @@ static int narrow_link(const struct model *model, size_t task, size_t near, uint
 	if (network_is_task(model, near))
 		possible[task] &= possible[near];
 	else if (far == STEP_NONE)
-		possible[task] &= reach(model->network, possible[near], UINT64_MAX);
+		possible[task] &= network_reach(model->network, possible[near], UINT64_MAX);
 	else
-		possible[task] &=
-			possible[far] | reach(model->network, possible[near], possible[far]);
+		possible[task] &= possible[far] |
+				  network_reach(model->network, possible[near], possible[far]);
 	if (possible[task])
 		return 0;
 	if (network_is_task(model, near))

@@ -149,6 +149,9 @@ duration bus_bit_time(const struct bus *bus);
 /* The buses of `among` that reach all of `processors`. */
 uint64_t network_buses(const struct network *network, uint64_t among, uint64_t processors);
 
+/* The processors that one of the buses connects to one of `from`. */
+uint64_t network_reach(const struct network *network, uint64_t buses, uint64_t from);
+
 /* Gives each step the resources that it could take if its transaction were alone. Fails, with file
  * and line, where a task is left with no processor or two tasks with no way to talk. */
 int network_narrow(const struct model *model, uint64_t *possible, struct error *error);

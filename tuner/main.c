@@ -14,12 +14,12 @@ static const struct verb {
 } verbs[] = {
 	{ "check", "validate a file", verb_check, OPTION_JSON },
 	{ "analyze", "bound every response time under the file's plan", verb_analyze,
-	  OPTION_JSON | OPTION_EMIT },
+	  OPTION_JSON | OPTION_EMIT | OPTION_MACHINES },
 	{ "simulate", "simulate the file's plan", verb_simulate,
 	  OPTION_JSON | OPTION_SEED | OPTION_WORK },
 	{ "tune", "search for better priorities, policies and offsets", verb_tune,
 	  OPTION_JSON | OPTION_SEED | OPTION_TIME | OPTION_WORK | OPTION_JOBS | OPTION_METHOD |
-		  OPTION_KEEP | OPTION_OUTPUT | OPTION_EMIT },
+		  OPTION_KEEP | OPTION_OUTPUT | OPTION_EMIT | OPTION_MACHINES },
 	{ "import", "turn an rt-app workload or a CSV task table into a takt file", verb_import,
 	  OPTION_UNIT | OPTION_DECIMAL | OPTION_OUTPUT },
 	{ "report", "write an HTML page about the system and a tuning of it", verb_report,

@@ -49,12 +49,14 @@ tuner_sources = files(
   'simulation/trace.c',
   'simulation/window.c',
   'verbs/answer.c',
+  'verbs/distribute.c',
   'verbs/import.c',
   'verbs/inspect.c',
   'verbs/print.c',
   'verbs/tabulate.c',
   'verbs/tune.c',
 )
+subdir('distributed')
 subdir('report')
 subdir('table')
 

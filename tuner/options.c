@@ -24,12 +24,13 @@ static const struct known {
 	{ OPTION_SEED, "seed", "N", "seed the random draws (default: 1)" },
 	{ OPTION_JOBS, "jobs", "N", "search on N threads (default: one a CPU)" },
 	{ OPTION_METHOD, "method", "NAME",
-	  "memetic (default), table, preemptive-table, paper or random" },
+	  "memetic (default), table, preemptive-table, paper, random or hopa" },
 	{ OPTION_KEEP, "keep", "PART", "keep every priority, policy, offset or cpu; may repeat" },
 	{ OPTION_EMIT, "emit", "chrt", "print the plan as a shell script; it moves no offset" },
 	{ OPTION_UNIT, "unit", "UNIT", "ns, us, ms or s, for a table's times that have none" },
 	{ OPTION_DECIMAL, "decimal", "MARK",
 	  "point or comma, where a table's numbers leave it open" },
+	{ OPTION_MACHINES, "machines", "DIR", "write a file for each of the `processors` there" },
 	{ OPTION_OUTPUT, "output", "OUT", "write the result to this file" },
 };
 
@@ -113,17 +114,21 @@ static int parse_value(struct options *options, enum option_flag flag, const cha
 	case OPTION_METHOD:
 		options->preempt = !strcmp(text, "preemptive-table");
 		options->table = options->preempt || !strcmp(text, "table");
-		options->method = METHOD_MEMETIC;
-		if (!options->table && !method_from_name(text, &options->method))
+		options->hopa = !strcmp(text, "hopa");
+		options->method = options->hopa ? METHOD_PAPER : METHOD_MEMETIC;
+		if (!options->table && !options->hopa && !method_from_name(text, &options->method))
 			return error_set(
 				error, EINVAL,
-				"\"%s\" is unknown; write memetic, table, preemptive-table, paper or random",
+				"\"%s\" is unknown; write memetic, table, preemptive-table, paper, random or hopa",
 				text);
 		break;
 	case OPTION_KEEP:
 		return parse_parts(text, &options->keep, error);
 	case OPTION_OUTPUT:
 		options->output = text;
+		break;
+	case OPTION_MACHINES:
+		options->machines = text;
 		break;
 	case OPTION_EMIT:
 		if (strcmp(text, "chrt") != 0)

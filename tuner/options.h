@@ -18,6 +18,7 @@ enum option_flag {
 	OPTION_EMIT = 1 << 16,
 	OPTION_UNIT = 1 << 17,
 	OPTION_DECIMAL = 1 << 18,
+	OPTION_MACHINES = 1 << 19,
 };
 
 /* What the command line does not give is 0, but for the seed, which is 1. */
@@ -32,8 +33,10 @@ struct options {
 	enum method method;
 	bool table;    /* --method table, which is no search for priorities */
 	bool preempt;  /* --method preemptive-table, which sets `table` too */
+	bool hopa;     /* --method hopa, a baseline as METHOD_PAPER is */
 	unsigned keep; /* a mask of enum part */
 	const char *output;
+	const char *machines; /* a directory */
 	bool emit_chrt;
 	struct import_options import;
 };

@@ -68,15 +68,30 @@ struct sweep {
 	bool round_robin; /* the level is shared, by RR tasks alone */
 };
 
+struct levy level_levy(const struct model *model)
+{
+	const struct platform *platform = &model->platform;
+	struct levy levy = { 0 };
+
+	if (model->scheduler == SCHEDULER_POSIX)
+		return levy;
+	levy.latency = platform->latency_budget ? platform->latency_budget : platform->latency.max;
+	levy.overhead = 2 * platform->switch_cost;
+	if (platform->rt_runtime >= 0 && platform->rt_runtime < platform->rt_period)
+		levy.gap = source_make(platform->rt_period - platform->rt_runtime,
+				       platform->rt_period, platform->rt_runtime);
+	return levy;
+}
+
 static void add_platform(struct level_analyser *analyser, const struct platform *platform)
 {
 	size_t task_count = analyser->model->task_count;
-	duration latency =
-		platform->latency_budget ? platform->latency_budget : platform->latency.max;
+	struct levy levy = level_levy(analyser->model);
 
-	analyser->overhead = 2 * platform->switch_cost;
+	analyser->overhead = levy.overhead;
+	analyser->gap = levy.gap;
 	for (size_t i = 0; i < task_count; i++)
-		analyser->threads[i].jitter += latency;
+		analyser->threads[i].jitter += levy.latency;
 
 	/* Work that may fall anywhere in its window is a job with that much release jitter. */
 	for (size_t i = 0; i < platform->foreign_count; i++) {
@@ -85,9 +100,6 @@ static void add_platform(struct level_analyser *analyser, const struct platform 
 
 		analyser->threads[task_count + i] = source_make(busy, window, window - busy);
 	}
-	if (platform->rt_runtime >= 0 && platform->rt_runtime < platform->rt_period)
-		analyser->gap = source_make(platform->rt_period - platform->rt_runtime,
-					    platform->rt_period, platform->rt_runtime);
 }
 
 struct level_analyser *level_analyser_new(const struct model *model)

@@ -12,6 +12,15 @@
 #include "common/analysis/analysis.h"
 #include "common/analysis/demand.h"
 
+/* What the platform takes of a CPU, foreign threads apart; nothing of an ideal one. */
+struct levy {
+	duration latency;  /* adds to each task's release jitter */
+	duration overhead; /* adds to each job */
+	struct source gap; /* what throttling takes; no cost where it is off */
+};
+
+struct levy level_levy(const struct model *model);
+
 struct level_analyser;
 
 /* Borrows the model, which must not change while the analyser lives. */

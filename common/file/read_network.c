@@ -396,10 +396,13 @@ static int read_transactions(struct scope *scope, const config_setting_t *list)
 
 static int check_objective(struct scope *scope, const config_setting_t *list)
 {
-	for (size_t i = 0; i < scope->model->term_count; i++) {
-		const char *name = criterion_name(scope->model->terms[i].criterion);
+	static const struct choice known[] = { { "cpus", 0 }, { "max_response", 1 }, { 0 } };
 
-		if (strcmp(name, "cpus") != 0 && strcmp(name, "max_response") != 0)
+	for (size_t i = 0; i < count_of(list); i++) {
+		const char *name = "";
+
+		config_setting_lookup_string(setting_item(list, i), "minimize", &name);
+		if (!choice_find(known, name))
 			return reader_fail(
 				scope->reader, setting_item(list, i),
 				"\"%s\" is not for a file with `processors`; write \"cpus\" or \"max_response\"",

@@ -1,23 +1,49 @@
 #include "tuner/verbs/answer.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "common/analysis/headroom.h"
 #include "common/file/file.h"
+#include "tuner/distributed/account.h"
 #include "tuner/emit.h"
 
-bool answer_read(const char *path, struct model **model, struct plan **plan)
+/* `options` is NULL for a verb that takes one machine only. */
+static int check_model(const struct model *model, const struct options *options,
+		       struct error *error)
+{
+	if (options && model->network)
+		return 0;
+	if (options && (options->machines || options->hopa))
+		return error_set(error, EINVAL,
+				 "%s: %s is for several machines, and the file has no `processors`",
+				 model->path, options->hopa ? "--method hopa" : "--machines");
+	return model_require_times(model, error);
+}
+
+static bool read_model(const char *path, const struct options *options, struct model **model,
+		       struct plan **plan)
 {
 	struct error error;
 
 	if (file_read(path, model, plan, &error) == 0) {
-		if (model_require_times(*model, &error) == 0)
+		if (check_model(*model, options, &error) == 0)
 			return true;
 		model_free(*model);
 		free(*plan);
 	}
 	fprintf(stderr, "%s\n", error.text);
 	return false;
+}
+
+bool answer_read(const char *path, struct model **model, struct plan **plan)
+{
+	return read_model(path, NULL, model, plan);
+}
+
+bool answer_read_any(const struct options *options, struct model **model, struct plan **plan)
+{
+	return read_model(options->path, options, model, plan);
 }
 
 /* The greatest, over all tasks. */
@@ -94,6 +120,8 @@ enum exit_status answer_finish(json_t *answer, const struct model *model, const 
 	} else if (options->json) {
 		json_dumpf(answer, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
 		putchar('\n');
+	} else if (model->network) {
+		account_print(answer);
 	} else {
 		answer_print(answer);
 	}

@@ -11,6 +11,9 @@
 /* Reads a file whose tasks are all timed, or says on standard error why it cannot. */
 bool answer_read(const char *path, struct model **model, struct plan **plan);
 
+/* The same, for the verbs that also take several machines. */
+bool answer_read_any(const struct options *options, struct model **model, struct plan **plan);
+
 /* result_new() of a fresh analysis. */
 json_t *answer_new(const struct model *model, const struct plan *plan);
 

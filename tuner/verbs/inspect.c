@@ -1,7 +1,7 @@
 /* The verbs that look at a file and change nothing. */
 #include "common/file/file.h"
 #include "common/memory.h"
-#include "tuner/verbs/answer.h"
+#include "tuner/verbs/distribute.h"
 #include "tuner/verbs/verbs.h"
 
 enum {
@@ -20,7 +20,7 @@ enum exit_status verb_check(const struct options *options)
 		return EXIT_INPUT;
 	}
 	for (size_t i = 0; i < model->task_count; i++)
-		untimed += !task_timed(&model->tasks[i]);
+		untimed += !model->network && !task_timed(&model->tasks[i]);
 	if (options->json) {
 		printf("{\n  \"valid\": true,\n  \"task_count\": %zu,\n  \"untimed_count\": %zu\n}\n",
 		       model->task_count, untimed);
@@ -41,8 +41,10 @@ enum exit_status verb_analyze(const struct options *options)
 	struct model *model;
 	struct plan *plan;
 
-	if (!answer_read(options->path, &model, &plan))
+	if (!answer_read_any(options, &model, &plan))
 		return EXIT_INPUT;
+	if (model->network)
+		return distribute(options, NULL, model, plan);
 
 	json_t *answer = answer_new(model, plan);
 

@@ -4,6 +4,7 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "tuner/verbs/distribute.h"
 #include "tuner/verbs/tabulate.h"
 #include "tuner/verbs/verbs.h"
 
@@ -177,17 +178,35 @@ static json_t *tune(const struct options *options, const struct model *model, st
 	return answer;
 }
 
-static json_t *tune_table(const struct options *options, const struct model *model,
-			  struct plan **plan, duration began)
+/* One that has all the time. */
+static struct search whole_search(const struct options *options, const struct model *model,
+				  duration began)
 {
 	duration limit = time_limit(options, model);
-	struct search search = {
+
+	return (struct search){
+		.method = options->method,
 		.seed = options->seed,
 		.islands = island_count(options),
 		.budget = { began, limit ? began + limit : 0, options->steps, &interrupted },
 	};
+}
+
+static json_t *tune_table(const struct options *options, const struct model *model,
+			  struct plan **plan, duration began)
+{
+	struct search search = whole_search(options, model, began);
 
 	return tabulate(&search, options->preempt, model, plan);
+}
+
+static enum exit_status tune_network(const struct options *options, struct model *model,
+				     struct plan *plan)
+{
+	struct search search = whole_search(options, model, clock_now());
+
+	catch_signals();
+	return distribute(options, &search, model, plan);
 }
 
 static bool save(const char *path, const struct model *model, const struct plan *plan)
@@ -207,8 +226,10 @@ enum exit_status verb_tune(const struct options *options)
 	struct model *model;
 	struct plan *plan;
 
-	if (!answer_read(options->path, &model, &plan))
+	if (!answer_read_any(options, &model, &plan))
 		return EXIT_INPUT;
+	if (model->network)
+		return tune_network(options, model, plan);
 
 	duration began = clock_now();
 	/* The file that -o writes gets neither --keep nor the default objective. */

@@ -1,0 +1,54 @@
+/*
+ * A frame that is under way holds up its rivals, which then hold up the message's next instance. So
+ * the busy period can go on after an instance that ended within its period, and it is followed by a
+ * walk of its own (Davis, Burns, Bril and Lukkien, 2007).
+ */
+#include "common/analysis/frames.h"
+
+enum {
+	STEP_OVERHEAD = 16,
+};
+
+static struct demand walk(const struct contest *contest, size_t which)
+{
+	size_t count = contest->above + contest->peers;
+	struct demand demand = {
+		.sources = contest->rivals,
+		.releases = contest->scratch + which * count,
+		.steps = contest->effort / (int64_t)(count + STEP_OVERHEAD),
+	};
+
+	demand_extend(&demand, count);
+	return demand;
+}
+
+duration frames_bound(const struct contest *contest, duration tail, duration bit, duration limit)
+{
+	const struct source *own = &contest->task;
+	struct demand arbitration = walk(contest, 0), level = walk(contest, 1);
+	struct envelope envelope = envelope_make(contest->rivals, level.count);
+	duration work = contest->blocking, won = 1, idle = 1, worst = 0;
+
+	if (envelope_saturation(&envelope, contest->rivals, own) == SATURATION_ABOVE)
+		return DURATION_MAX;
+	for (duration release = -own->jitter; worst <= limit; release += own->period) {
+		work += own->cost;
+
+		/* `won` is a bit after the last frame's start. `rest` covers later instances too.
+		 */
+		duration before = work - tail + bit, latest = envelope_latest(&envelope, before);
+		duration rest = duration_add(latest, tail);
+
+		if (rest == DURATION_MAX || release > DEMAND_HORIZON)
+			return DURATION_MAX;
+		rest -= bit + release;
+		if (rest <= worst || !demand_settle(&arbitration, before, &won, DEMAND_HORIZON)) {
+			worst = duration_max(worst, rest);
+			break;
+		}
+		worst = duration_max(worst, won - bit + tail - release);
+		if (demand_settle(&level, work, &idle, release + own->period))
+			break;
+	}
+	return worst <= limit ? worst : DURATION_MAX;
+}

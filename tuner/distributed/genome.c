@@ -1,0 +1,306 @@
+#include "tuner/distributed/genome.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/memory.h"
+
+#define ENERGY_LATE (NETWORK_RESOURCES_MAX + 2)
+#define ENERGY_BROKEN 1000
+
+void breeder_init(struct breeder *breeder, const struct choices *choices, uint64_t seed,
+		  struct budget budget)
+{
+	size_t count = choices->model->network->step_count;
+	size_t words = (count * sizeof(struct gene) + sizeof(double) - 1) / sizeof(double);
+
+	*breeder = (struct breeder){
+		.choices = choices,
+		.model = choices->model,
+		.count = count,
+		.size = sizeof(struct genome) + words * sizeof(double),
+		.random = { seed },
+		.meter.budget = budget,
+		.holistic = holistic_new(choices->model, true),
+		.places = memory_new(count, sizeof(struct place)),
+		.spare = memory_new(count, sizeof(struct gene)),
+		.marks = memory_new(count, sizeof(bool)),
+	};
+	breeder->best = genome_new(breeder);
+}
+
+void breeder_clear(struct breeder *breeder)
+{
+	holistic_free(breeder->holistic);
+	free(breeder->places);
+	free(breeder->best);
+	free(breeder->spare);
+	free(breeder->marks);
+	*breeder = (struct breeder){ 0 };
+}
+
+struct genome *genome_new(const struct breeder *breeder)
+{
+	struct genome *genome = memory_new(1, breeder->size);
+
+	genome->energy = genome->rank = INFINITY;
+	for (size_t i = 0; i < breeder->count; i++) {
+		uint64_t possible = breeder->choices->possible[i];
+
+		genome->genes[i] = (struct gene){
+			(int16_t)i, (int16_t)(possible ? resource_first(possible) : RESOURCE_NONE)
+		};
+	}
+	return genome;
+}
+
+void genome_assign(const struct breeder *breeder, struct genome *to, const struct genome *from)
+{
+	memmove(to, from, breeder->size);
+}
+
+static void route(struct breeder *breeder, size_t step)
+{
+	const struct model *model = breeder->model;
+	uint64_t possible = breeder->choices->possible[step];
+	size_t before = model->network->steps[step].before;
+	int *resource = &breeder->places[step].resource;
+
+	if (network_is_task(model, step)) {
+		if (network_is_task(model, before) &&
+		    (possible & resource_bit(breeder->places[before].resource)))
+			*resource = breeder->places[before].resource;
+	} else if (holistic_stays(model, breeder->places, step)) {
+		*resource = RESOURCE_NONE;
+	} else if (holistic_cut(model, breeder->places, step)) {
+		possible = network_buses(model->network, possible,
+					 holistic_ends(model, breeder->places, step));
+		*resource = possible ? resource_first(possible) : RESOURCE_NONE;
+	}
+}
+
+/* The priorities of one resource, as they are handed out from the top. */
+struct levels {
+	int count; /* of steps */
+	int top;   /* the highest that is pinned */
+	double next, stride;
+	unsigned __int128 taken; /* by pinned tasks */
+};
+
+static struct levels *levels_of(const struct breeder *breeder, struct levels *all, size_t step)
+{
+	int resource = breeder->places[step].resource;
+
+	if (resource == RESOURCE_NONE)
+		return NULL;
+	return &all[network_is_task(breeder->model, step)
+			    ? (size_t)resource
+			    : breeder->model->network->processor_count + (size_t)resource];
+}
+
+/* Neighbours share a level where the band has too few. */
+static int take_level(struct levels *levels, int pinned, int lowest)
+{
+	int level = (int)ceil(levels->next);
+
+	if (pinned) {
+		levels->next = fmin(levels->next, pinned - 1);
+		return pinned;
+	}
+	for (; level > lowest && level <= PRIORITY_MAX && (levels->taken >> level & 1); level--)
+		levels->next--;
+	levels->next -= levels->stride;
+	return level < lowest                 ? lowest
+	       : level > MESSAGE_PRIORITY_MAX ? MESSAGE_PRIORITY_MAX
+					      : level;
+}
+
+static void rank_steps(struct breeder *breeder, const struct genome *genome)
+{
+	const struct model *model = breeder->model;
+	const int *pinned = breeder->choices->pinned;
+	size_t processors = model->network->processor_count;
+	size_t resources = processors + model->network->bus_count;
+	double band = model->priority_high - model->priority_low + 1;
+	struct levels all[2 * NETWORK_RESOURCES_MAX];
+
+	memset(all, 0, resources * sizeof(*all));
+	for (size_t i = 0; i < breeder->count; i++) {
+		struct levels *levels = levels_of(breeder, all, i);
+
+		if (!levels)
+			continue;
+		levels->count++;
+		levels->top = pinned[i] > levels->top ? pinned[i] : levels->top;
+		if (pinned[i] && pinned[i] <= PRIORITY_MAX)
+			levels->taken |= (unsigned __int128)1 << pinned[i];
+	}
+	for (size_t i = 0; i < resources; i++) {
+		all[i].next = i < processors ? model->priority_high : all[i].top + all[i].count;
+		all[i].stride = i < processors && all[i].count > band ? band / all[i].count : 1;
+	}
+	for (size_t i = 0; i < breeder->count; i++) {
+		size_t step = (size_t)genome->genes[i].step;
+		struct levels *levels = levels_of(breeder, all, step);
+		int lowest = network_is_task(model, step) ? model->priority_low : 1;
+
+		breeder->places[step].priority =
+			levels ? take_level(levels, pinned[step], lowest) : 0;
+	}
+}
+
+void breeder_decode(struct breeder *breeder, const struct genome *genome)
+{
+	const struct model *model = breeder->model;
+	const struct network *network = model->network;
+
+	for (size_t i = 0; i < breeder->count; i++)
+		breeder->places[genome->genes[i].step].resource = genome->genes[i].resource;
+	for (size_t k = 0; k < network->transaction_count; k++)
+		for (size_t i = network->transactions[k].first; i != STEP_NONE;
+		     i = network->steps[i].after)
+			if (network_is_task(model, i))
+				route(breeder, i);
+	for (size_t i = model->task_count; i < breeder->count; i++)
+		route(breeder, i);
+	rank_steps(breeder, genome);
+}
+
+double choices_energy(const struct choices *choices, const struct findings *findings)
+{
+	if (findings->cut_count || findings->excess > 0)
+		return ENERGY_BROKEN + (double)findings->cut_count + findings->excess;
+	if (findings->lateness > 0)
+		return ENERGY_LATE + log1p(findings->lateness + findings->strain);
+	return (choices->packs ? (double)findings->processors_used : 0) + findings->strain;
+}
+
+bool breeder_judge(struct breeder *breeder, struct genome *genome, double most)
+{
+	breeder_decode(breeder, genome);
+
+	const struct findings *findings = holistic_begin(breeder->holistic, breeder->places);
+	bool open = !findings->cut_count && findings->excess == 0;
+
+	while (open && choices_energy(breeder->choices, findings) <= most)
+		open = holistic_round(breeder->holistic);
+	breeder->findings = findings;
+	breeder->meter.evaluations++;
+	breeder->meter.steps += meter_steps(findings->effort + 20 * (int64_t)breeder->count);
+	genome->rank = genome->energy = choices_energy(breeder->choices, findings);
+	genome->feasible = findings_feasible(findings);
+	genome->used = 0;
+	for (size_t i = 0; i < breeder->model->network->processor_count; i++)
+		genome->used |= findings->usages[i].count ? resource_bit((int)i) : 0;
+	if (genome->energy > most)
+		return false;
+	if (genome->energy < breeder->best->energy)
+		genome_assign(breeder, breeder->best, genome);
+	return true;
+}
+
+int breeder_pick(struct breeder *breeder, uint64_t set)
+{
+	for (uint64_t skip = random_below(&breeder->random, (uint64_t)__builtin_popcountll(set));
+	     skip; skip--)
+		set &= set - 1;
+	return resource_first(set);
+}
+
+struct sorting {
+	const double *keys;
+	const struct gene *places; /* for each step, in `step`, where it was */
+};
+
+static int by_key(const void *a, const void *b, void *context)
+{
+	const struct sorting *sorting = context;
+	int i = ((const struct gene *)a)->step, k = ((const struct gene *)b)->step;
+
+	if (sorting->keys[i] != sorting->keys[k])
+		return sorting->keys[i] < sorting->keys[k] ? -1 : 1;
+	return sorting->places[i].step - sorting->places[k].step;
+}
+
+void genome_sort(struct breeder *breeder, struct genome *genome, const double *keys)
+{
+	for (size_t i = 0; i < breeder->count; i++)
+		breeder->spare[genome->genes[i].step].step = (int16_t)i;
+	qsort_r(genome->genes, breeder->count, sizeof(struct gene), by_key,
+		&(struct sorting){ keys, breeder->spare });
+}
+
+void genome_shift(struct genome *genome, size_t from, size_t to)
+{
+	struct gene *genes = genome->genes, gene = genes[from];
+
+	if (from < to)
+		memmove(genes + from, genes + from + 1, (to - from) * sizeof(gene));
+	else
+		memmove(genes + to + 1, genes + to, (from - to) * sizeof(gene));
+	genes[to] = gene;
+}
+
+void genome_cross(struct breeder *breeder, const struct genome *const parents[2],
+		  struct genome *const children[2])
+{
+	size_t a = random_below(&breeder->random, breeder->count);
+	size_t b = random_below(&breeder->random, breeder->count);
+	size_t first = a < b ? a : b, last = a < b ? b : a;
+
+	for (size_t which = 0; which < 2 && children[which]; which++) {
+		const struct gene *block = parents[which]->genes, *rest = parents[!which]->genes;
+
+		for (size_t i = 0; i < breeder->count; i++)
+			breeder->marks[block[i].step] = i >= first && i <= last;
+		for (size_t i = 0; i < breeder->count; i++) {
+			bool inside = i >= first && i <= last;
+
+			while (!inside && breeder->marks[rest->step])
+				rest++;
+			children[which]->genes[i] = inside ? block[i] : *rest++;
+		}
+	}
+}
+
+void population_init(struct population *population, const struct breeder *breeder, size_t room)
+{
+	*population = (struct population){ memory_new(room, sizeof(void *)), 0, room };
+	for (size_t i = 0; i < room; i++)
+		population->members[i] = genome_new(breeder);
+}
+
+void population_clear(struct population *population)
+{
+	for (size_t i = 0; i < population->room; i++)
+		free(population->members[i]);
+	free(population->members);
+	*population = (struct population){ 0 };
+}
+
+void population_offer(struct population *population, const struct breeder *breeder,
+		      const struct genome *genome)
+{
+	struct genome **members = population->members;
+
+	if (population->count < population->room)
+		population->count++;
+	else if (genome->rank >= members[population->count - 1]->rank)
+		return;
+
+	size_t at = population->count - 1;
+	struct genome *vacant = members[at];
+
+	genome_assign(breeder, vacant, genome);
+	for (; at && members[at - 1]->rank > vacant->rank; at--)
+		members[at] = members[at - 1];
+	members[at] = vacant;
+}
+
+const struct genome *population_select(const struct population *population, struct random *random)
+{
+	size_t a = random_below(random, population->count);
+	size_t b = random_below(random, population->count);
+
+	return population->members[a < b ? a : b];
+}

@@ -1,0 +1,99 @@
+/* The plans of a distributed system as Azketa and others encode them: a permutation of the steps,
+ * each with a resource. Of two steps on one resource, the earlier is the more urgent. */
+#pragma once
+
+#include "common/analysis/holistic.h"
+#include "common/random.h"
+#include "tuner/search/meter.h"
+
+/* What a search may choose. */
+struct choices {
+	const struct model *model;
+	uint64_t *possible; /* for each step, its resources */
+	int *pinned;        /* for each step, the priority that it must keep, or 0 */
+	uint64_t needed;    /* the processors that some task cannot do without */
+	bool packs;         /* fewer processors are better */
+};
+
+struct gene {
+	int16_t step, resource;
+};
+
+/* Plain bytes, so that it can migrate. */
+struct genome {
+	double energy; /* see breeder_judge() */
+	double rank;   /* what a population is sorted by; lower is better */
+	uint64_t used; /* processors */
+	bool feasible;
+	struct gene genes[];
+};
+
+/* One thread's means of making and judging genomes. */
+struct breeder {
+	const struct choices *choices;
+	const struct model *model;
+	size_t count, size; /* a genome's genes, and its bytes */
+	struct random random;
+	struct meter meter;
+	struct holistic *holistic;
+	const struct findings *findings; /* of the last genome judged ... */
+	struct place *places;            /* ... and its plan */
+	struct genome *best;             /* the lowest energy of all that were judged */
+	struct gene *spare;
+	bool *marks;
+};
+
+void breeder_init(struct breeder *breeder, const struct choices *choices, uint64_t seed,
+		  struct budget budget);
+void breeder_clear(struct breeder *breeder);
+
+static inline bool breeder_spent(const struct breeder *breeder)
+{
+	return meter_spent(&breeder->meter) >= 1;
+}
+
+/* With the steps in their own order, and not judged. Release it with free(). */
+struct genome *genome_new(const struct breeder *breeder);
+void genome_assign(const struct breeder *breeder, struct genome *to, const struct genome *from);
+
+/* Leaves the genome's plan in breeder->places. A message whose bus does not reach its tasks takes
+ * one that does, and a task that follows another with no message between goes with it. */
+void breeder_decode(struct breeder *breeder, const struct genome *genome);
+
+/* Lowest for feasible plans, by their processors and then their strain; then come late plans, and
+ * then those that pass a limit or cut a transaction. */
+double choices_energy(const struct choices *choices, const struct findings *findings);
+
+/* Fills in the genome's figures. Gives up, with false, once its energy is known to be above `most`.
+ */
+bool breeder_judge(struct breeder *breeder, struct genome *genome, double most);
+
+/* One of a set that is not empty. */
+int breeder_pick(struct breeder *breeder, uint64_t set);
+
+/* Orders the genes by a figure for each step, the lowest first. Equals keep their order. */
+void genome_sort(struct breeder *breeder, struct genome *genome, const double *keys);
+
+/* Takes a gene out, and puts it back so that it has the place `to`. */
+void genome_shift(struct genome *genome, size_t from, size_t to);
+
+/* OX3: each child has one parent's genes between two cuts, and the rest in the other's order. The
+ * second child may be NULL. */
+void genome_cross(struct breeder *breeder, const struct genome *const parents[2],
+		  struct genome *const children[2]);
+
+/* Genomes by rank, the best first. */
+struct population {
+	struct genome **members;
+	size_t count, room;
+};
+
+void population_init(struct population *population, const struct breeder *breeder, size_t room);
+void population_clear(struct population *population);
+
+/* Takes a copy if there is room, or a worse member to drop. */
+void population_offer(struct population *population, const struct breeder *breeder,
+		      const struct genome *genome);
+
+/* The better of two at random. */
+const struct genome *population_select(const struct population *population, struct random *random);

@@ -1,0 +1,10 @@
+tuner_sources += files(
+  'account.c',
+  'annealed.c',
+  'azketa.c',
+  'deployment.c',
+  'genome.c',
+  'heuristic.c',
+  'machines.c',
+  'print.c',
+)
