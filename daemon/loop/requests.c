@@ -96,18 +96,20 @@ static int search(struct loop *loop, search_done *done, struct error *error)
 			    loop, &order->search, error);
 }
 
-/* Where no table has room to spare, one without will do. Where there is none at all, the priorities
- * are tuned, unless the request is for nothing but a table. */
+/* Where there is no table of any kind, the priorities are tuned, unless the request is for nothing
+ * but a table. */
 static bool search_again(struct loop *loop, const struct finding *finding, search_done *done)
 {
 	struct order *order = loop->current;
 	struct error unused;
 
-	if (!finding->none || (order->goal == SEARCH_TABLE && order->request.names_method))
+	if (!finding->none)
 		return false;
-	if (order->goal == SEARCH_TABLE && !order->request.dry_run && !order->revision)
+	order->goal = search_next_goal(&order->view, order->goal);
+	if (order->goal == SEARCH_PRIORITIES && order->request.names_method)
+		return false;
+	if (order->goal == SEARCH_PRIORITIES && !order->request.dry_run && !order->revision)
 		mode_explain(loop, finding->trouble);
-	order->goal = order->goal == SEARCH_TABLE ? SEARCH_PRIORITIES : SEARCH_TABLE;
 	return !search(loop, done, &unused);
 }
 

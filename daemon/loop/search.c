@@ -38,15 +38,13 @@ static void read_table(const struct search *search, const json_t *answer, struct
 		       struct finding *finding, struct error *trouble)
 {
 	const char *outcome = json_string_value(json_object_get(answer, "table_outcome"));
-	const char *solver = json_string_value(json_object_get(answer, "table_solver"));
 
 	finding->forecast = (struct forecast){ NAN, NAN, NAN };
 	finding->none = outcome && strcmp(outcome, "found") != 0;
 	if (finding->none && strcmp(outcome, "impossible") != 0)
 		error_format(trouble, "no table was found in the time");
 	else if (finding->none)
-		error_format(trouble, "no table%s exists for these times and offsets",
-			     solver && !strcmp(solver, "exact") ? " without preemption" : "");
+		error_format(trouble, "no table exists for these times and offsets");
 	else if (!json_object_get(answer, "table"))
 		error_format(trouble, "the tuner's answer is void: it has no table");
 	else if (result_plan(answer, search->view->model, plan, trouble) < 0)
@@ -74,22 +72,36 @@ static void on_done(const struct errand_result *result, void *context)
 	free(search);
 }
 
+static bool preempts(enum search_goal goal)
+{
+	return goal == SEARCH_ROOMY_PREEMPTIVE_TABLE || goal == SEARCH_PREEMPTIVE_TABLE;
+}
+
+enum search_goal search_next_goal(const struct view *view, enum search_goal goal)
+{
+	cpu_set_t cpus = plan_cpus(view->plan);
+
+	return goal + (preempts(goal + 1) && CPU_COUNT(&cpus) > 1 ? 2 : 1);
+}
+
 int search_start(sd_event *event, const char *tuner, const struct view *view, enum search_goal goal,
 		 duration time, search_done *done, void *context, struct search **started,
 		 struct error *error)
 {
 	struct search *search = memory_new(1, sizeof(*search));
-	struct model *roomy = goal == SEARCH_ROOMY_TABLE ? model_with_reserve(view->model) : NULL;
+	struct model *roomy = goal < SEARCH_TABLE ? model_with_reserve(view->model) : NULL;
 	char *snapshot = file_format(roomy ? roomy : view->model, view->plan, NULL);
 	struct duration_text limit = duration_exact(time);
 	char jobs[16];
-	const char *argv[] = { tuner, "tune", "--json", "--time", limit.text, "--jobs",
-			       jobs,  "-",    NULL,     NULL,     NULL };
+	const char *argv[12] = { tuner, "tune", "--json", "--time", limit.text, "--jobs", jobs };
+	size_t count = 7;
 	cpu_set_t ours;
 
-	if (goal != SEARCH_PRIORITIES)
-		memcpy(&argv[LENGTH(argv) - 4], (const char *[]){ "--method", "table", "-" },
-		       3 * sizeof(*argv));
+	if (goal != SEARCH_PRIORITIES) {
+		argv[count++] = "--method";
+		argv[count++] = preempts(goal) ? "preemptive-table" : "table";
+	}
+	argv[count] = "-";
 	sched_getaffinity(0, sizeof(ours), &ours);
 	snprintf(jobs, sizeof(jobs), "%d",
 		 CPU_COUNT(&ours) < JOBS_MAX ? CPU_COUNT(&ours) : JOBS_MAX);

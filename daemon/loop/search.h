@@ -16,10 +16,14 @@ struct finding {
 /* The search is freed when this returns. */
 typedef void search_done(const struct finding *finding, void *context);
 
+/* From the most wanted down. A roomy table holds even if the measured times grow a little. Tables
+ * for several CPUs may always preempt. */
 enum search_goal {
-	SEARCH_PRIORITIES,
-	SEARCH_ROOMY_TABLE, /* one that holds even if the measured times grow a little */
+	SEARCH_ROOMY_TABLE,
+	SEARCH_ROOMY_PREEMPTIVE_TABLE,
 	SEARCH_TABLE,
+	SEARCH_PREEMPTIVE_TABLE,
+	SEARCH_PRIORITIES,
 };
 
 /* The view must outlive the search. A search for a table has no forecast, and no plan unless it
@@ -27,4 +31,8 @@ enum search_goal {
 int search_start(sd_event *event, const char *tuner, const struct view *view, enum search_goal goal,
 		 duration time, search_done *done, void *context, struct search **search,
 		 struct error *error);
+
+/* What to try where a search for a table has found none. */
+enum search_goal search_next_goal(const struct view *view, enum search_goal goal);
+
 void search_cancel(struct search *search);

@@ -257,8 +257,17 @@ def test_a_sporadic_task_is_refused_by_name(daemon):
     assert refused["outcome"] == "refused" and 'task "nic" is sporadic' in refused["reason"]
 
 
+def test_one_cpu_gets_a_preemptive_table_where_it_needs_one(daemon):
+    daemon.start(POSIX + manual(task("fast", 10, 3, 1) + "," + task("slow", 100, 20, 1)))
+    slots = daemon.ask("tune", "--method", "table")["table"]["slots"]
+    assert sum(slot["task"] == "slow" for slot in slots) > 1
+    wait_mode(daemon, "table")
+
+
 def test_without_a_table_the_priorities_are_tuned(daemon):
-    tasks = task("fast", 10, 3, 1, "priority = 10;"), task("slow", 100, 20, 1, "priority = 20;")
+    """A table would have to keep the two apart for their whole jobs."""
+    tasks = (task("fast", 10, 3, 1, f"priority = 10; {LOCK}"),
+             task("slow", 100, 20, 1, f"priority = 20; {LOCK}"))
     daemon.start(f'{POSIX} {AUTO} tasks = ({", ".join(tasks)});')
     assert not daemon.status()["feasible"]
     daemon.wait_decision(outcome="applied", feasible=True)
