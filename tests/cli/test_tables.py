@@ -199,3 +199,13 @@ def test_the_mine_pump_has_a_table():
         pytest.skip("the independent test data is not here")
     slots = slots_of(tabulate(path.read_text()))
     assert (len(slots), sum(end - start for _, _, start, end in slots)) == (782, 9135)
+
+
+def test_a_latency_along_a_chain_across_cpus_is_kept():
+    answer = tabulate('''model = "posix"; tasks = (
+        { name = "a"; period = "10ms"; wcet = "1ms"; cpu = 0; },
+        { name = "b"; period = "10ms"; wcet = "1ms"; cpu = 1; },
+        { name = "c"; period = "10ms"; wcet = "1ms"; cpu = 0; });
+        constraints = ({ precedence = ["a", "b"]; }, { precedence = ["b", "c"]; },
+                       { latency = ["a", "c"]; max = "4ms"; });''')
+    assert answer["table_outcome"] == "found" and answer["feasible"]

@@ -34,7 +34,8 @@ static struct lag lag_between(const struct problem *problem, struct instant from
 	};
 
 	lag.least = least + from_shift - to_shift;
-	lag.leads = from.point == LATE_END && to.point == EARLY_START && from_shift == to_shift;
+	lag.leads = from.point == LATE_END && to.point == EARLY_START && least >= 0 &&
+		    from_shift == to_shift;
 	return lag;
 }
 
