@@ -7,9 +7,10 @@
 #include "common/memory.h"
 
 enum {
-	NOGOODS_MAX = 1 << 19,
-	JOBS_KEPT = 1 << 23, /* in all nogoods together */
-	BY_HASH = 1 << 20,
+	ROOM_FIRST = 1 << 7,
+	ROOM_GROWTH = 16,
+	ROOM_MAX = 1 << 19,
+	JOBS_A_NOGOOD = 16, /* on average */
 	BY_JOB = 1 << 12,
 	RECENT = 24, /* of one job's nogoods are tried */
 };
@@ -22,19 +23,45 @@ struct entry {
 /* Entries count from 1. */
 struct nogoods {
 	uint32_t count, jobs_used;
+	uint32_t room; /* a power of two */
 	uint32_t by_job[BY_JOB];
-	uint32_t by_hash[BY_HASH];
-	struct entry entries[NOGOODS_MAX + 1];
-	uint32_t jobs[JOBS_KEPT];
+	uint32_t *by_hash; /* twice the room */
+	struct entry *entries;
+	uint32_t *jobs;
 };
+
+static void release(struct nogoods *nogoods)
+{
+	free(nogoods->by_hash);
+	free(nogoods->entries);
+	free(nogoods->jobs);
+}
+
+static void make_room(struct nogoods *nogoods, uint32_t room)
+{
+	release(nogoods);
+	nogoods->room = room;
+	nogoods->by_hash = memory_new(room, 2 * sizeof(*nogoods->by_hash));
+	nogoods->entries = memory_new(room + 1, sizeof(*nogoods->entries));
+	nogoods->jobs = memory_new(room, JOBS_A_NOGOOD * sizeof(*nogoods->jobs));
+}
 
 struct nogoods *nogoods_new(void)
 {
-	return memory_new(1, sizeof(struct nogoods));
+	struct nogoods *nogoods = memory_new(1, sizeof(*nogoods));
+
+	make_room(nogoods, ROOM_FIRST);
+	return nogoods;
+}
+
+static uint32_t *hash_place(const struct nogoods *nogoods, const struct situation *situation)
+{
+	return &nogoods->by_hash[situation->hash & (2 * nogoods->room - 1)];
 }
 
 void nogoods_free(struct nogoods *nogoods)
 {
+	release(nogoods);
 	free(nogoods);
 }
 
@@ -45,10 +72,14 @@ void nogoods_forget(struct nogoods *nogoods)
 
 void nogoods_add(struct nogoods *nogoods, const struct situation *situation, struct nogood nogood)
 {
-	if (nogood.count > JOBS_KEPT)
-		return;
-	if (nogoods->count == NOGOODS_MAX || nogood.count > JOBS_KEPT - nogoods->jobs_used)
+	if (nogoods->count == nogoods->room ||
+	    nogoods->jobs_used + nogood.count > JOBS_A_NOGOOD * nogoods->room) {
 		nogoods_forget(nogoods);
+		if (nogoods->room < ROOM_MAX)
+			make_room(nogoods, ROOM_GROWTH * nogoods->room);
+	}
+	if (nogood.count > JOBS_A_NOGOOD * nogoods->room)
+		return;
 
 	uint32_t *newest = &nogoods->by_job[nogood.jobs[0] % BY_JOB];
 
@@ -57,7 +88,7 @@ void nogoods_add(struct nogoods *nogoods, const struct situation *situation, str
 	nogoods->jobs_used += nogood.count;
 	nogoods->entries[nogoods->count + 1] =
 		(struct entry){ nogood, *newest <= nogoods->count ? *newest : 0 };
-	*newest = nogoods->by_hash[situation->hash % BY_HASH] = ++nogoods->count;
+	*newest = *hash_place(nogoods, situation) = ++nogoods->count;
 }
 
 static bool dooms(const struct nogood *nogood, const struct situation *situation)
@@ -86,7 +117,7 @@ const struct nogood *nogoods_find(const struct nogoods *nogoods, const struct si
 		return NULL;
 
 	const struct nogood *found =
-		find_from(nogoods, situation, nogoods->by_hash[situation->hash % BY_HASH], 1);
+		find_from(nogoods, situation, *hash_place(nogoods, situation), 1);
 
 	for (size_t i = 0; i < count && !found; i++)
 		found = find_from(nogoods, situation, nogoods->by_job[urgent[i] % BY_JOB], RECENT);

@@ -1,5 +1,5 @@
 /*
- * What the search of line.h remembers of its failures, in a fixed amount of memory. A nogood is a
+ * What the search of line.h remembers of its failures, in bounded memory. A nogood is a
  * set of jobs that cannot all meet their deadlines if the CPU is busy until some time.
  */
 #pragma once
