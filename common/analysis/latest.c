@@ -91,6 +91,8 @@ static duration latest_done(const struct field *field, size_t index, duration ow
 
 		duration begin = lap + phasing->near[index].time;
 
+		if (ready - begin > PHASING_HORIZON)
+			return limit;
 		if (begin == ready)
 			continue;
 		work += phasing->threads[phasing->near[index].task].cost;
@@ -151,6 +153,8 @@ static duration follow_sporadic(const struct field *field, duration begin, durat
 
 		if (done && end <= release)
 			break;
+		if (duration_multiply(source->period, done + stride) > 2 * PHASING_HORIZON)
+			return bound;
 
 		duration last = settle(field, begin, work + (done + stride) * source->cost,
 				       end + stride * source->cost, limit);
@@ -199,8 +203,8 @@ static void add_platform(struct field *field)
 		phasing->sporadic[field->sporadic++] = level_gap(phasing->levels);
 }
 
-/* False if the level's backlog can grow without end, as it may though round robin bounds the task.
- */
+/* False if the level's backlog can grow without end, as it may though round robin bounds the task;
+ * or if a full load with sporadic rivals leaves no last beginning to try. */
 static bool gather(struct field *field)
 {
 	struct phasing *phasing = field->phasing;
@@ -232,8 +236,13 @@ static bool gather(struct field *field)
 	struct envelope all = field->envelope;
 
 	envelope_extend(&all, phasing->sporadic, field->sporadic + field->periodic);
-	return envelope_saturation(&all, phasing->sporadic, &phasing->threads[field->task]) !=
-	       SATURATION_ABOVE;
+
+	enum saturation saturation =
+		envelope_saturation(&all, phasing->sporadic, &phasing->threads[field->task]);
+
+	if (field->sporadic && phasing->tasks[field->task].jobs)
+		return saturation == SATURATION_BELOW;
+	return saturation != SATURATION_ABOVE;
 }
 
 duration phasing_latest(struct phasing *phasing, size_t task, bool timings)

@@ -15,6 +15,7 @@ enum {
 	EFFORT_TASK = 2000000,
 	EFFORT_LEVEL = 1000000,
 	LEVEL_STEPS_MIN = 200,
+	LOOKS_A_THREAD = 16, /* to put it in line */
 };
 
 /* A sort key holds, from the top: the CPU, the depth and the thread. */
@@ -35,6 +36,8 @@ struct level_analyser {
 	struct source gap;       /* what throttling takes; no cost where it is off */
 	int64_t effort;          /* for each task */
 	int64_t level_steps;     /* for the busy period of each level */
+	int64_t spent;
+	int64_t hold_count;
 
 	uint64_t *keys;        /* left sorted, since the next plan is often much like the last */
 	struct source *lineup; /* the gap, then threads of one CPU */
@@ -128,6 +131,7 @@ struct level_analyser *level_analyser_new(const struct model *model)
 	for (size_t i = 0; i < model->task_count; i++) {
 		analyser->threads[i].jitter = model->tasks[i].release_jitter;
 		analyser->deadlines[i] = task_deadline(&model->tasks[i]);
+		analyser->hold_count += (int64_t)model->tasks[i].hold_count;
 	}
 	if (!ideal)
 		add_platform(analyser, &model->platform);
@@ -157,8 +161,11 @@ void level_analyser_free(struct level_analyser *analyser)
 void level_set_cost(struct level_analyser *analyser, size_t task, duration cost)
 {
 	struct source *source = &analyser->threads[task];
+	/* A job that waits for a lock is switched from and to once more. */
+	duration overhead =
+		analyser->overhead * (1 + (int64_t)analyser->model->tasks[task].hold_count);
 
-	*source = source_make(duration_min(cost, DEMAND_HORIZON) + analyser->overhead,
+	*source = source_make(duration_min(cost, DEMAND_HORIZON) + overhead,
 			      analyser->model->tasks[task].period, source->jitter);
 }
 
@@ -270,7 +277,13 @@ static size_t lineup_add(struct level_analyser *analyser, const struct plan *pla
 
 duration level_blocking(struct level_analyser *analyser, const struct plan *plan, size_t task)
 {
+	analyser->spent += LOOKS_A_THREAD / 2 * analyser->hold_count;
 	return analyser->blocker ? blocker_bound(analyser->blocker, plan, task) : 0;
+}
+
+int64_t level_spent(const struct level_analyser *analyser)
+{
+	return analyser->spent;
 }
 
 const struct source *level_threads(const struct level_analyser *analyser)
@@ -306,9 +319,11 @@ duration level_bound(struct level_analyser *analyser, const struct plan *plan, s
 		.blocking = level_blocking(analyser, plan, task),
 		.quantum = round_robin ? analyser->quantum : 0,
 		.effort = analyser->effort,
+		.spent = &analyser->spent,
 		.scratch = analyser->scratch,
 	};
 
+	analyser->spent += LOOKS_A_THREAD * (int64_t)analyser->thread_count;
 	return response_bound(&contest, limit);
 }
 
@@ -334,15 +349,16 @@ static void sweep_enter(const struct level_analyser *analyser, const struct plan
 }
 
 /* Finds the level's busy period, unless it is too long to be the bound of any member. */
-static void sweep_settle(const struct level_analyser *analyser, struct sweep *sweep)
+static void sweep_settle(struct level_analyser *analyser, struct sweep *sweep)
 {
 	demand_extend(&sweep->demand, sweep->last + sweep->gaps);
 	sweep->demand.steps = analyser->level_steps;
 	sweep->settled = demand_settle(&sweep->demand, 0, &sweep->idle, sweep->one_job);
+	analyser->spent += (analyser->level_steps - sweep->demand.steps) * (int64_t)sweep->last;
 }
 
 /* With a limit, any time within it may stand for a bound that is. */
-static duration sweep_bound(const struct level_analyser *analyser, const struct sweep *sweep,
+static duration sweep_bound(struct level_analyser *analyser, const struct sweep *sweep,
 			    size_t member, duration limit)
 {
 	struct source *own = &sweep->sources[member + sweep->gaps];
@@ -365,6 +381,7 @@ static duration sweep_bound(const struct level_analyser *analyser, const struct 
 		.above_idle = sweep->above_idle,
 		.first_end = one_job ? sweep->idle : 0,
 		.effort = analyser->effort,
+		.spent = &analyser->spent,
 		.scratch = analyser->scratch,
 	};
 
@@ -446,6 +463,7 @@ static bool survey_run(struct level_analyser *analyser, struct survey *survey, i
 	const uint64_t *keys = analyser->keys;
 
 	sort_threads(analyser, survey->plan);
+	analyser->spent += LOOKS_A_THREAD * (int64_t)analyser->thread_count;
 	for (size_t first = 0, last = 0; first < analyser->thread_count; first = last) {
 		int cpu = key_cpu(keys[first]);
 

@@ -64,5 +64,8 @@ void level_analyse(struct level_analyser *analyser, const struct plan *plan,
 const struct source *level_threads(const struct level_analyser *analyser);
 struct source level_gap(const struct level_analyser *analyser);
 
+/* Roughly what all calls so far have cost, in nanoseconds; the same on every machine. */
+int64_t level_spent(const struct level_analyser *analyser);
+
 /* As blocker_bound(). */
 duration level_blocking(struct level_analyser *analyser, const struct plan *plan, size_t task);

@@ -143,6 +143,16 @@ static struct extent latency_at_any_phase(const struct phasing *phasing, const s
 	return (struct extent){ 0, bounds[tasks[0]] + wait + bounds[tasks[1]] };
 }
 
+/* Where the deadline is within the period, such a plan is infeasible anyway, and its margins are
+ * left to guide the search. */
+static bool skips_in_time(const struct phasing *phasing, size_t index)
+{
+	const struct task *task = &phasing->model->tasks[index];
+
+	return task_skips(task) && task_deadline(task) > task->period &&
+	       phasing->analysis->bounds[index] > task->period;
+}
+
 struct margin margin_find(struct phasing *phasing, const struct constraint *constraint)
 {
 	struct margin found = { .extent = EXTENT_EMPTY };
@@ -153,7 +163,7 @@ struct margin margin_find(struct phasing *phasing, const struct constraint *cons
 		size_t task = constraint->tasks[i];
 
 		if (phasing->tasks[task].blind_bound > PHASING_HORIZON ||
-		    phasing->model->tasks[task].sporadic)
+		    phasing->model->tasks[task].sporadic || skips_in_time(phasing, task))
 			return MARGIN_UNPROVEN;
 		drifts |= phasing->model->tasks[task].drifting && constraint->task_count > 1;
 		slowest = duration_max(slowest, period_of(phasing, task));

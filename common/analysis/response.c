@@ -200,6 +200,7 @@ duration response_bound(const struct contest *contest, duration limit)
 		return DURATION_MAX;
 
 	struct busy_period full = busy_begin(contest, false);
+	int64_t steps = full.demand.steps + STEP_OVERHEAD;
 	duration bound;
 
 	if (contest->quantum && contest->peers) {
@@ -209,5 +210,6 @@ duration response_bound(const struct contest *contest, duration limit)
 	} else {
 		bound = bound_in_full(&full, limit);
 	}
+	*contest->spent += (steps - full.demand.steps) * (int64_t)(full.demand.count + 1);
 	return bound <= limit ? bound : DURATION_MAX;
 }

@@ -6,15 +6,26 @@ struct thread {
 	const struct task *task;
 	const struct assignment *place;
 	duration release, ready, length, done;
+	duration queued,
+		slice;         /* when it went to the back of its level; what is left of its turn */
 	const char *lock;      /* that this job takes, or NULL */
 	duration enter, leave; /* its critical section, in executed time */
 	bool started, holding, waiting;
 };
 
+struct cpu {
+	const struct thread *current;
+	duration switching; /* what is left of the switch to `current` */
+	duration used;      /* in this period of the throttling */
+};
+
 struct machine {
 	struct set set;
 	struct random *random;
-	struct thread threads[TICKS_TASKS];
+	struct platform platform;               /* all zeroes in the posix model */
+	struct thread threads[TICKS_TASKS + 1]; /* the tasks, then the foreign thread */
+	size_t thread_count;
+	struct cpu cpus[2];
 };
 
 /* The extremes are where an analysis goes wrong. */
@@ -25,8 +36,23 @@ static duration draw(struct random *random, duration low, duration high)
 	return way ? (way > 1 ? high : low) : between(random, low, high);
 }
 
-static void next_job(struct machine *machine, struct thread *thread, duration release)
+static bool is_foreign(const struct machine *machine, const struct thread *thread)
 {
+	return thread == &machine->threads[machine->set.model->task_count];
+}
+
+/* Under Linux, a slice can have any length. */
+static duration next_slice(const struct machine *machine)
+{
+	const struct model *model = machine->set.model;
+
+	return model->scheduler == SCHEDULER_POSIX ? model->rr_quantum
+						   : between(machine->random, 1, 8);
+}
+
+static void next_job(struct machine *machine, struct thread *thread, duration release, duration now)
+{
+	const struct thread last = *thread;
 	const struct task *task = thread->task;
 	struct random *random = machine->random;
 
@@ -34,6 +60,13 @@ static void next_job(struct machine *machine, struct thread *thread, duration re
 	if (task->sporadic && !between(random, 0, 2))
 		thread->release += between(random, 0, 2 * task->period);
 	thread->ready = thread->release + draw(random, 0, task->release_jitter);
+	if (!is_foreign(machine, thread))
+		thread->ready += draw(random, 0, machine->platform.latency_budget);
+
+	bool sleeps = thread->ready >= now;
+
+	thread->queued = sleeps ? thread->ready : last.queued;
+	thread->slice = sleeps ? next_slice(machine) : last.slice;
 	thread->length = draw(random, task->bcet, task->wcet);
 	if (!task->hold_count)
 		return;
@@ -67,7 +100,7 @@ static struct thread *most_urgent(struct machine *machine, int cpu, duration now
 {
 	struct thread *best = NULL;
 
-	for (size_t i = 0; i < machine->set.model->task_count; i++) {
+	for (size_t i = 0; i < machine->thread_count; i++) {
 		struct thread *thread = &machine->threads[i];
 
 		if (thread->place->cpu != cpu || thread->ready > now || thread->waiting)
@@ -75,7 +108,7 @@ static struct thread *most_urgent(struct machine *machine, int cpu, duration now
 
 		int lead = best ? urgency(machine, thread) - urgency(machine, best) : 1;
 
-		if (lead > 0 || (!lead && thread->ready < best->ready))
+		if (lead > 0 || (!lead && thread->queued < best->queued))
 			best = thread;
 	}
 	return best;
@@ -108,12 +141,49 @@ static void hand_over(struct machine *machine, struct thread *holder)
 	}
 }
 
+/* False while the CPU is busy with a switch. That of a foreign thread is part of its work. */
+static bool switch_to(struct machine *machine, struct cpu *cpu, const struct thread *thread)
+{
+	if (is_foreign(machine, thread))
+		return true;
+	if (cpu->current != thread)
+		cpu->switching = draw(machine->random, 0, machine->platform.switch_cost);
+	cpu->current = thread;
+	if (!cpu->switching)
+		return true;
+	cpu->switching--;
+	return false;
+}
+
+static bool throttled(const struct platform *platform, struct cpu *cpu, duration now)
+{
+	if (!platform->rt_period)
+		return false;
+	if (now % platform->rt_period == 0)
+		cpu->used = 0;
+	return cpu->used >= platform->rt_runtime;
+}
+
+static duration next_release(const struct thread *thread, duration now)
+{
+	duration release = thread->release + thread->task->period;
+
+	while (thread->task->overrun == OVERRUN_SKIP && release < now)
+		release += thread->task->period;
+	return release;
+}
+
 static void tick(struct machine *machine, int cpu, duration now, struct ticked *ticked)
 {
+	if (throttled(&machine->platform, &machine->cpus[cpu], now))
+		return;
+	machine->cpus[cpu].used += most_urgent(machine, cpu, now) != NULL;
 	for (struct thread *thread; (thread = most_urgent(machine, cpu, now));) {
 		size_t task = (size_t)(thread - machine->threads);
 		struct ticked_job *job = &ticked->jobs[task][ticked->counts[task]];
 
+		if (!switch_to(machine, &machine->cpus[cpu], thread))
+			return;
 		if (!thread->started)
 			*job = (struct ticked_job){ thread->release, now, 0 };
 		thread->started = true;
@@ -125,10 +195,14 @@ static void tick(struct machine *machine, int cpu, duration now, struct ticked *
 		}
 		if (++thread->done == thread->leave)
 			hand_over(machine, thread);
+		if (thread->place->policy == POLICY_RR && !--thread->slice) {
+			thread->queued = now + 1;
+			thread->slice = next_slice(machine);
+		}
 		if (thread->done == thread->length) {
 			job->end = now + 1;
 			ticked->counts[task]++;
-			next_job(machine, thread, thread->release + thread->task->period);
+			next_job(machine, thread, next_release(thread, now + 1), now + 1);
 		}
 		return;
 	}
@@ -136,8 +210,23 @@ static void tick(struct machine *machine, int cpu, duration now, struct ticked *
 
 void ticks_run(struct set set, struct random *random, struct ticked *ticked)
 {
-	struct machine machine = { .set = set, .random = random };
+	struct machine machine = { .set = set, .random = random, .thread_count = set.plan->count };
+	struct task foreign = { .bcet = 1 };
+	struct assignment foreign_place = { 0 };
 
+	if (set.model->scheduler == SCHEDULER_LINUX)
+		machine.platform = set.model->platform;
+	if (machine.platform.foreign_count) {
+		const struct foreign_thread *seen = machine.platform.foreign;
+		struct thread *thread = &machine.threads[machine.thread_count++];
+
+		foreign.wcet = seen->busy;
+		foreign.period = seen->window;
+		foreign.release_jitter = seen->window - seen->busy;
+		foreign_place = (struct assignment){ .cpu = seen->cpu, .priority = seen->priority };
+		*thread = (struct thread){ .task = &foreign, .place = &foreign_place };
+		next_job(&machine, thread, between(random, 0, seen->window), 0);
+	}
 	memset(ticked->counts, 0, sizeof(ticked->counts));
 	for (size_t i = 0; i < set.model->task_count; i++) {
 		const struct task *task = &set.model->tasks[i];
@@ -145,7 +234,8 @@ void ticks_run(struct set set, struct random *random, struct ticked *ticked)
 		machine.threads[i] = (struct thread){ .task = task, .place = &set.plan->tasks[i] };
 		next_job(&machine, &machine.threads[i],
 			 task->drifting ? between(random, 0, task->period)
-					: set.plan->tasks[i].offset);
+					: set.plan->tasks[i].offset,
+			 0);
 	}
 	for (duration now = 0; now < TICKS_LENGTH; now++)
 		for (int cpu = 0; cpu < 2; cpu++)

@@ -1,5 +1,6 @@
 /* A plain scheduler that moves a nanosecond at a time, with random execution times, release jitter
- * and critical sections. It shares no code with the analysis. FIFO only, on CPUs 0 and 1. */
+ * and critical sections. It shares no code with the analysis. It has CPUs 0 and 1, and in the Linux
+ * model also wake-up latency, switches, one foreign thread and throttling. */
 #pragma once
 
 #include "tests/unit/analysis/sets.h"
@@ -14,8 +15,8 @@ struct ticked_job {
 };
 
 struct ticked {
-	struct ticked_job jobs[TICKS_TASKS][TICKS_LENGTH + 1];
-	size_t counts[TICKS_TASKS]; /* of the jobs that ended */
+	struct ticked_job jobs[TICKS_TASKS + 1][TICKS_LENGTH + 1];
+	size_t counts[TICKS_TASKS + 1]; /* of the jobs that ended */
 };
 
 void ticks_run(struct set set, struct random *random, struct ticked *ticked);

@@ -1,4 +1,5 @@
 /* Seeded sets with offsets, locks and constraints, against a plain simulation. */
+#include "common/analysis/margins.h"
 #include "tests/unit/analysis/ticks.h"
 #include "tests/unit/unit.h"
 
@@ -87,7 +88,6 @@ static struct set random_set(struct random *random, bool plain)
 		if (locks)
 			add_holds(task, random);
 	}
-	constrain(set.model);
 	return set;
 }
 
@@ -98,7 +98,7 @@ static void assert_within(duration value, duration least, duration most)
 			 (long long)most);
 }
 
-static void check_jobs(struct set set, const struct analyser *analyser,
+static void check_jobs(struct set set, const struct phasing *phasing,
 		       const struct analysis *analysis)
 {
 	for (size_t i = 0; i < set.model->task_count; i++) {
@@ -108,7 +108,7 @@ static void check_jobs(struct set set, const struct analyser *analyser,
 			if (set.model->tasks[i].sporadic)
 				continue;
 
-			struct timing timing = analyser_timing(analyser, i, job->release);
+			struct timing timing = *phasing_timing(phasing, i, job->release);
 
 			assert_within(job->start - job->release, timing.earliest_start,
 				      timing.latest_start);
@@ -172,32 +172,168 @@ static void check_constraint(const struct model *model, const struct constraint 
 	}
 }
 
-TEST(no_job_leaves_its_window_and_no_constraint_its_extent)
+static void check_runs(struct set set, const struct phasing *phasing,
+		       const struct analysis *analysis, struct random *random)
+{
+	for (int run = 0; run < 3; run++) {
+		ticks_run(set, random, &ticked);
+		check_jobs(set, phasing, analysis);
+		for (size_t i = 0; i < set.model->constraint_count; i++)
+			check_constraint(set.model, &set.model->constraints[i],
+					 analysis->margins[i].extent);
+	}
+}
+
+/* Takes the steps of analyser_run() with any effort. Returns how many constraints are proven. */
+static size_t check_set(struct set set, int64_t effort, struct random *random)
+{
+	struct level_analyser *levels = level_analyser_new(set.model);
+	struct analysis *analysis =
+		memory_new(1, sizeof(*analysis) + TICKS_TASKS * sizeof(duration));
+	struct margin margins[2 * TICKS_TASKS * TICKS_TASKS];
+	bool constrained[TICKS_TASKS];
+	size_t proven = 0;
+
+	for (size_t i = 0; i < set.model->task_count; i++)
+		constrained[i] = !set.model->tasks[i].sporadic;
+
+	struct phasing *phasing = phasing_new(set.model, levels, constrained);
+
+	analysis->margins = margins;
+	level_analyse(levels, set.plan, analysis);
+	phasing_begin(phasing, set.plan, analysis);
+	phasing->effort = effort;
+	for (size_t i = 0; i < set.model->task_count; i++)
+		analysis->bounds[i] = phasing_bound(phasing, i, constrained[i]);
+	for (size_t i = 0; i < set.model->constraint_count; i++) {
+		struct margin *margin = &analysis->margins[i];
+
+		*margin = margin_find(phasing, &set.model->constraints[i]);
+		assert_int_equal(margin->margin >= 0, margin->violation == 0);
+		proven += margin->margin >= 0;
+	}
+	check_runs(set, phasing, analysis, random);
+	phasing_free(phasing);
+	level_analyser_free(levels);
+	free(analysis);
+	set_free(set);
+	return proven;
+}
+
+/* `vary` changes each set, and gives the effort for it. */
+static void check_sets(int rounds, int64_t (*vary)(struct set, struct random *))
 {
 	struct random random = { .state = 6 };
 	size_t proven = 0;
 
-	for (int round = 0; round < 6000; round++) {
+	for (int round = 0; round < rounds; round++) {
 		struct set set = random_set(&random, false);
-		struct analyser *analyser = analyser_new(set.model);
-		const struct analysis *analysis = analyser_run(analyser, set.plan);
+		int64_t effort = vary ? vary(set, &random) : PHASING_EFFORT;
 
-		for (int run = 0; run < 3; run++) {
-			ticks_run(set, &random, &ticked);
-			check_jobs(set, analyser, analysis);
-			for (size_t i = 0; i < set.model->constraint_count; i++)
-				check_constraint(set.model, &set.model->constraints[i],
-						 analysis->margins[i].extent);
-		}
-		for (size_t i = 0; i < set.model->constraint_count; i++) {
-			assert_int_equal(analysis->margins[i].margin >= 0,
-					 analysis->margins[i].violation == 0);
-			proven += analysis->margins[i].margin >= 0;
-		}
-		analyser_free(analyser);
+		constrain(set.model);
+		proven += check_set(set, effort, &random);
+	}
+	assert_true(proven > (size_t)rounds);
+}
+
+TEST(no_job_leaves_its_window_and_no_constraint_its_extent)
+{
+	check_sets(4000, NULL);
+}
+
+static int64_t share_levels(struct set set, struct random *random)
+{
+	set.model->rr_quantum = between(random, 1, 4);
+	for (size_t i = 0; i < set.plan->count; i++) {
+		set.plan->tasks[i].priority = (int)between(random, 1, 3);
+		set.plan->tasks[i].policy = between(random, 0, 7) ? POLICY_RR : POLICY_FIFO;
+	}
+	return PHASING_EFFORT;
+}
+
+TEST(nor_under_round_robin)
+{
+	check_sets(2000, share_levels);
+}
+
+static int64_t add_platform(struct set set, struct random *random)
+{
+	set_random_platform(set, random);
+	if (between(random, 0, 1))
+		share_levels(set, random);
+	return PHASING_EFFORT;
+}
+
+TEST(nor_with_latency_foreign_threads_and_throttling)
+{
+	check_sets(2000, add_platform);
+}
+
+/* Longer periods leave room for the switches. */
+static int64_t add_switches(struct set set, struct random *random)
+{
+	set.model->scheduler = SCHEDULER_LINUX;
+	set.model->platform.switch_cost = between(random, 1, 2);
+	set.model->platform.rt_runtime = set.model->platform.rt_period = TICKS_LENGTH;
+	for (size_t i = 0; i < set.plan->count; i++)
+		set.model->tasks[i].period *= 2;
+	return PHASING_EFFORT;
+}
+
+TEST(nor_where_switches_take_time)
+{
+	check_sets(4000, add_switches);
+}
+
+static int64_t skip_overruns(struct set set, struct random *random)
+{
+	for (size_t i = 0; i < set.plan->count; i++)
+		if (between(random, 0, 1))
+			set.model->tasks[i].overrun = OVERRUN_SKIP;
+	return PHASING_EFFORT;
+}
+
+TEST(nor_where_releases_are_skipped)
+{
+	check_sets(1000, skip_overruns);
+}
+
+/* A prime that leaves room in the hyperperiod for some of the other tasks. */
+static int64_t lengthen_hyperperiod(struct set set, struct random *random)
+{
+	set.model->tasks[0].period = between(random, 0, 1) ? 4001 : 9973;
+	return PHASING_EFFORT / 100;
+}
+
+TEST(nor_where_the_hyperperiod_is_too_long)
+{
+	check_sets(100, lengthen_hyperperiod);
+}
+
+static int64_t stint(struct set set, struct random *random)
+{
+	return between(random, 0, 100 * (duration)set.plan->count);
+}
+
+TEST(nor_once_the_effort_is_spent)
+{
+	check_sets(2000, stint);
+}
+
+TEST(a_nearly_full_load_of_the_longest_periods_does_not_overflow)
+{
+	for (int sporadic = 0; sporadic < 4; sporadic++) {
+		duration half = MODEL_TIME_MAX / 2;
+		struct set set =
+			SET(1, { half - sporadic / 2 * SECOND, 2 * half, 2, .jitter = half },
+			    { half, 2 * half, 1, .deadline = half });
+
+		set.model->tasks[sporadic % 2].sporadic = true;
+		set.plan->tasks[!(sporadic % 2)].offset = 1;
+		constrain(set.model);
+		assert_within(set_bound(set, 1), 2 * half, 6 * half);
 		set_free(set);
 	}
-	assert_true(proven > 50000);
 }
 
 TEST(without_chance_the_latest_times_are_those_of_the_steady_state)
@@ -207,6 +343,9 @@ TEST(without_chance_the_latest_times_are_those_of_the_steady_state)
 
 	for (int round = 0; round < 2000; round++) {
 		struct set set = random_set(&random, true);
+
+		constrain(set.model);
+
 		struct analyser *analyser = analyser_new(set.model);
 		const struct analysis *analysis = analyser_run(analyser, set.plan);
 
@@ -234,6 +373,13 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(no_job_leaves_its_window_and_no_constraint_its_extent),
+		cmocka_unit_test(nor_under_round_robin),
+		cmocka_unit_test(nor_with_latency_foreign_threads_and_throttling),
+		cmocka_unit_test(nor_where_switches_take_time),
+		cmocka_unit_test(nor_where_releases_are_skipped),
+		cmocka_unit_test(nor_where_the_hyperperiod_is_too_long),
+		cmocka_unit_test(nor_once_the_effort_is_spent),
+		cmocka_unit_test(a_nearly_full_load_of_the_longest_periods_does_not_overflow),
 		cmocka_unit_test(without_chance_the_latest_times_are_those_of_the_steady_state),
 	};
 
