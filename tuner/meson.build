@@ -49,6 +49,7 @@ tuner_sources = files(
   'simulation/trace.c',
   'simulation/window.c',
   'verbs/answer.c',
+  'verbs/attempt.c',
   'verbs/distribute.c',
   'verbs/import.c',
   'verbs/inspect.c',

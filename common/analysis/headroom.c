@@ -8,7 +8,6 @@
 enum {
 	COARSE_PARTS = 34, /* a coarse answer is within one part in so many */
 	SCALE_BITS = 17,
-	EFFORT = 100000000, /* see analyser_effort(); beyond it, nothing more is found to fit */
 };
 
 struct trial {
@@ -19,8 +18,14 @@ struct trial {
 
 	/* Where constraints, offsets or a table decide; else NULL */
 	struct analyser *whole;
-	int64_t *effort;
+	int64_t *effort; /* less what `analyser` has spent, it is what is left */
 };
+
+/* From then on, nothing more is found to fit. */
+static bool exhausted(const struct trial *trial)
+{
+	return *trial->effort <= level_spent(trial->analyser);
+}
 
 static void set_cost(const struct trial *trial, size_t task, duration cost)
 {
@@ -32,10 +37,10 @@ static void set_cost(const struct trial *trial, size_t task, duration cost)
 /* Of one CPU, or of all for -1. From the top, since more load may get a CPU throttled. */
 static bool feasible_now(const struct trial *trial, int cpu)
 {
+	if (exhausted(trial))
+		return false;
 	if (!trial->whole)
 		return level_feasible_from(trial->analyser, trial->plan, cpu, PRIORITY_MAX);
-	if (*trial->effort <= 0)
-		return false;
 
 	bool feasible = analyser_run(trial->whole, trial->plan)->feasible;
 
@@ -58,11 +63,12 @@ static bool cut_suffices(const struct trial *trial, duration cut)
 {
 	duration deadline = task_deadline(&trial->model->tasks[trial->task]);
 
+	if (exhausted(trial))
+		return false;
 	set_cost(trial, trial->task, trial_cost(trial) - cut);
 	if (trial->plan->slot_count) {
 		*trial->effort -= analyser_effort(trial->whole);
-		return *trial->effort > 0 &&
-		       analyser_run(trial->whole, trial->plan)->bounds[trial->task] <= deadline;
+		return analyser_run(trial->whole, trial->plan)->bounds[trial->task] <= deadline;
 	}
 	return level_bound(trial->analyser, trial->plan, trial->task, deadline) != BOUND_NONE;
 }
@@ -156,6 +162,8 @@ static void find_changes(struct trial *trial, const struct analysis *analysis, d
 		} else if (slack < 0) {
 			*change = find_cut(trial);
 		}
+		if ((analysis->feasible || slack < 0) && exhausted(trial))
+			*change = HEADROOM_UNKNOWN;
 		set_cost(trial, trial->task, trial_cost(trial));
 	}
 	free(order);
@@ -181,7 +189,7 @@ static double common_scale(const struct trial *trial, bool feasible)
 	while (feasible && scale_fits(trial, 2 * good))
 		good *= 2;
 	while (!feasible && good > 0 && !scale_fits(trial, good))
-		good /= 2;
+		good = exhausted(trial) ? 0 : good / 2;
 
 	double step = good;
 
@@ -193,19 +201,19 @@ static double common_scale(const struct trial *trial, bool feasible)
 	return good;
 }
 
-struct headroom *headroom_run(const struct model *model, const struct plan *plan)
+struct headroom *headroom_within(const struct model *model, const struct plan *plan, int64_t effort)
 {
 	struct headroom *headroom =
 		memory_new(1, sizeof(*headroom) + model->task_count * sizeof(*headroom->changes));
 	struct analysis *analysis = analysis_run(model, plan);
-	int64_t effort = EFFORT;
-	struct trial trial = { model, plan, level_analyser_new(model), 0, NULL, &effort };
+	int64_t left = effort;
+	struct trial trial = { model, plan, level_analyser_new(model), 0, NULL, &left };
 
 	if (model->constraint_count || analysis->by_offsets || plan->slot_count)
 		trial.whole = analyser_new(model);
 	headroom->feasible = analysis->feasible;
 	find_changes(&trial, analysis, headroom->changes);
-	effort = EFFORT;
+	left = duration_add(effort, level_spent(trial.analyser));
 	headroom->scale = common_scale(&trial, analysis->feasible);
 	analyser_free(trial.whole);
 	level_analyser_free(trial.analyser);

@@ -4,7 +4,10 @@
 
 #include "common/plan.h"
 
-#define HEADROOM_NONE INT64_MIN /* the task is late however short its own jobs are */
+#define HEADROOM_NONE INT64_MIN          /* the task is late however short its own jobs are */
+#define HEADROOM_UNKNOWN (INT64_MIN + 1) /* the effort was spent before the figure was found */
+
+#define HEADROOM_EFFORT 1000000000 /* about a second */
 
 /* Up to this many tasks, changes are exact; beyond, they err on the safe side by under 3%. */
 enum {
@@ -23,8 +26,17 @@ struct headroom {
 	 * Feasible plan: the most that it may grow with the plan still feasible; 0 or more.
 	 * Infeasible plan: 0 for a task that is in time. For a late one, the negative change that
 	 * brings this task within its deadline, or HEADROOM_NONE.
+	 * Either may be HEADROOM_UNKNOWN.
 	 */
 	duration changes[];
 };
 
-struct headroom *headroom_run(const struct model *model, const struct plan *plan);
+/* The changes and the scale may each take `effort`, as analyser_effort() counts it. A scale that
+ * runs out of it errs on the safe side. */
+struct headroom *headroom_within(const struct model *model, const struct plan *plan,
+				 int64_t effort);
+
+static inline struct headroom *headroom_run(const struct model *model, const struct plan *plan)
+{
+	return headroom_within(model, plan, HEADROOM_EFFORT);
+}

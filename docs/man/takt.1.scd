@@ -124,7 +124,7 @@ Times are in nanoseconds. Responses count from the nominal release.
 *headroom_scale*, and *headroom_ns* in each task (analyze, tune)
 	The largest factor on all execution times that leaves the plan feasible, and
 	the change to one task's: negative where it must shrink, null where that
-	cannot help.
+	cannot help, absent where a large system left no time to find it.
 
 *objective*, *objective_ci_ns*, *simulated_ns* (simulate, tune)
 	The objective, half the width of its interval, and the time simulated. Each

@@ -137,7 +137,7 @@ static struct axis response_axis(const struct report *report, size_t task, durat
 	duration longest = 1;
 
 	for (size_t i = 0; i < report->plan_count; i++) {
-		const struct report_plan *plan = &report->plans[i];
+		const struct assessment *plan = &report->plans[i];
 		const struct histogram *responses = &plan->estimate->records[task].responses;
 		duration bound = plan->analysis->bounds[task];
 
@@ -161,7 +161,7 @@ void plot_responses(FILE *out, const struct report *report, size_t task)
 	fprintf(out, "<svg width=\"%d\" height=\"%d\" role=\"img\"><title>0 to %s</title>",
 		RESPONSE_WIDTH + 6, height, duration_brief(axis.length).text);
 	for (size_t i = 0; i < report->plan_count; i++) {
-		const struct report_plan *plan = &report->plans[i];
+		const struct assessment *plan = &report->plans[i];
 		int floor = RIDGE * (int)(i + 1) - 1;
 
 		fprintf(out, "<g class=\"%s\"><path class=\"grid\" d=\"M0 %d.5h%d\"/>",

@@ -2,18 +2,7 @@
  * no other file. */
 #pragma once
 
-#include "common/analysis/analysis.h"
-#include "common/analysis/headroom.h"
-#include "tuner/search/search.h"
-#include "tuner/simulation/estimate.h"
-
-/* A plan, and what is known of it. */
-struct report_plan {
-	const struct plan *plan;
-	struct analysis *analysis;
-	struct headroom *headroom;
-	struct estimate *estimate;
-};
+#include "tuner/verbs/attempt.h"
 
 enum {
 	REPORT_BEFORE,
@@ -24,7 +13,7 @@ enum {
 /* Borrows all that it points to. */
 struct report {
 	const struct model *model; /* timed, and with its objective written out */
-	struct report_plan plans[REPORT_PLANS_MAX];
+	struct assessment plans[REPORT_PLANS_MAX];
 	size_t plan_count;                  /* 1 where the search kept the file's plan */
 	const struct milestone *milestones; /* by rising time */
 	size_t milestone_count;

@@ -15,7 +15,7 @@ void section_tasks(FILE *out, const struct report *report);
 void section_timelines(FILE *out, const struct report *report);
 
 /* The plan that the page ends up with: the tuned one, if there is one. */
-static inline const struct report_plan *report_last(const struct report *report)
+static inline const struct assessment *report_last(const struct report *report)
 {
 	return &report->plans[report->plan_count - 1];
 }
@@ -35,7 +35,7 @@ static inline const char *report_plan_name(const struct report *report, size_t p
 }
 
 /* The share of its deadline that a task's bound takes; huge where it has none. */
-static inline double report_tightness(const struct report *report, const struct report_plan *plan,
+static inline double report_tightness(const struct report *report, const struct assessment *plan,
 				      size_t task)
 {
 	return (double)plan->analysis->bounds[task] /

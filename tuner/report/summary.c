@@ -4,7 +4,7 @@
 #include "tuner/report/html.h"
 #include "tuner/report/sections.h"
 
-static size_t count_late(const struct report *report, const struct report_plan *plan)
+static size_t count_late(const struct report *report, const struct assessment *plan)
 {
 	size_t late = 0;
 
@@ -32,7 +32,7 @@ static void put_gain(FILE *out, const struct report *report)
 			html_time(before->objective).text, html_time(after->objective).text);
 }
 
-static void put_table_verdict(FILE *out, const struct report_plan *plan)
+static void put_table_verdict(FILE *out, const struct assessment *plan)
 {
 	bool feasible = plan->analysis->feasible;
 
@@ -87,7 +87,7 @@ void section_verdict(FILE *out, const struct report *report)
 	fputs("</span></p>\n", out);
 }
 
-static void put_objective(FILE *out, const struct report *report, const struct report_plan *plan)
+static void put_objective(FILE *out, const struct report *report, const struct assessment *plan)
 {
 	fprintf(out, "<b>%s</b>", html_time(plan->estimate->objective).text);
 	if (plan != report->plans && report->plans->estimate->objective > 0)
@@ -96,7 +96,7 @@ static void put_objective(FILE *out, const struct report *report, const struct r
 	fprintf(out, "<small>&plusmn;%s</small>", html_time(plan->estimate->interval).text);
 }
 
-static void put_misses(FILE *out, const struct report *report, const struct report_plan *plan)
+static void put_misses(FILE *out, const struct report *report, const struct assessment *plan)
 {
 	double jobs = 0, misses = 0;
 
@@ -114,7 +114,7 @@ static void put_misses(FILE *out, const struct report *report, const struct repo
 		fprintf(out, "<small>of %.0f</small>", jobs);
 }
 
-static void put_late(FILE *out, const struct report *report, const struct report_plan *plan)
+static void put_late(FILE *out, const struct report *report, const struct assessment *plan)
 {
 	size_t late = count_late(report, plan);
 
@@ -122,7 +122,7 @@ static void put_late(FILE *out, const struct report *report, const struct report
 		report->model->task_count);
 }
 
-static void put_tightest(FILE *out, const struct report *report, const struct report_plan *plan)
+static void put_tightest(FILE *out, const struct report *report, const struct assessment *plan)
 {
 	size_t task = 0;
 
@@ -138,7 +138,7 @@ static void put_tightest(FILE *out, const struct report *report, const struct re
 	fputs("</bdi></small>", out);
 }
 
-static void put_scale(FILE *out, const struct report *report, const struct report_plan *plan)
+static void put_scale(FILE *out, const struct report *report, const struct assessment *plan)
 {
 	(void)report;
 	if (plan->headroom->scale > 0)
@@ -151,7 +151,7 @@ void section_summary(FILE *out, const struct report *report)
 {
 	static const struct {
 		const char *label, *origin;
-		void (*put)(FILE *out, const struct report *report, const struct report_plan *plan);
+		void (*put)(FILE *out, const struct report *report, const struct assessment *plan);
 	} rows[] = {
 		{ "Objective", "simulated; 95% confidence interval", put_objective },
 		{ "Jobs that end late", "simulated", put_misses },

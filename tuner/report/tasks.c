@@ -65,6 +65,8 @@ static void put_headroom(FILE *out, const struct line *line)
 
 	if (change == HEADROOM_NONE)
 		fputs("<b class=\"bad\">no cut helps</b>", out);
+	else if (change == HEADROOM_UNKNOWN)
+		fputs("not found in time", out);
 	else if (change < 0)
 		fprintf(out, "<b class=\"bad\">&minus;%s</b>", duration_brief(-change).text);
 	else if (line->feasible)
@@ -79,7 +81,7 @@ static void put_cell(FILE *out, const struct report *report, size_t task,
 {
 	fputs(put == put_place ? "<td class=\"left\">" : "<td>", out);
 	for (size_t i = 0; i < report->plan_count; i++) {
-		const struct report_plan *plan = &report->plans[i];
+		const struct assessment *plan = &report->plans[i];
 		struct line line = {
 			.place = &plan->plan->tasks[task],
 			.seen = &plan->estimate->records[task].responses.moments,

@@ -18,63 +18,24 @@ static bool same_file(const char *one, const char *other)
 	       a.st_dev == b.st_dev && a.st_ino == b.st_ino;
 }
 
-/* With a fixed amount of work, the number of cores must not change the plan. */
-static struct search search_for(const struct options *options, const struct model *model)
-{
-	duration limit = options->time || options->steps ? options->time : model->tuning.time;
-	struct search search = {
-		.seed = options->seed,
-		.islands = options->jobs ? options->jobs : 1,
-		.budget = { .start = clock_now(), .steps = options->steps },
-	};
-	cpu_set_t cpus;
-
-	if (limit)
-		search.budget.end = search.budget.start + limit;
-	if (!options->jobs && !options->steps && sched_getaffinity(0, sizeof(cpus), &cpus) == 0)
-		search.islands = (size_t)CPU_COUNT(&cpus);
-	return search;
-}
-
-/* On draws that the search has not seen. */
-static void add_plan(struct report *report, const struct plan *plan)
-{
-	report->plans[report->plan_count++] = (struct report_plan){
-		.plan = plan,
-		.analysis = analysis_run(report->model, plan),
-		.headroom = headroom_run(report->model, plan),
-		.estimate = estimate_run(report->model, plan, ~report->seed, ESTIMATE_STEPS),
-	};
-}
-
 static char *make_page(const struct options *options, const struct model *model,
 		       const struct plan *plan, bool *feasible)
 {
-	struct search search = search_for(options, model);
-	/* A table is shown as it is. */
-	struct outcome outcome =
-		plan->slot_count ? (struct outcome){ 0 } : search_run(&search, model, plan);
+	struct attempt attempt = attempt_run(attempt_search(options, model, clock_now(), NULL),
+					     model, plan, ESTIMATE_STEPS);
 	struct report report = {
 		.model = model,
-		.milestones = outcome.curve,
-		.milestone_count = outcome.curve_length,
-		.searched = clock_now() - search.budget.start,
+		.plans = { attempt.before, attempt.after },
+		.plan_count = attempt.after.plan ? 2 : 1,
+		.milestones = attempt.outcome.curve,
+		.milestone_count = attempt.outcome.curve_length,
+		.searched = attempt.searched,
 		.seed = options->seed,
 	};
-
-	add_plan(&report, plan);
-	if (outcome.plan && !plan_equal(plan, outcome.plan))
-		add_plan(&report, outcome.plan);
-
 	char *page = report_page(&report);
 
-	*feasible = report.plans[REPORT_BEFORE].analysis->feasible;
-	for (size_t i = 0; i < report.plan_count; i++) {
-		free(report.plans[i].analysis);
-		free(report.plans[i].headroom);
-		estimate_free(report.plans[i].estimate);
-	}
-	outcome_clear(&outcome);
+	*feasible = attempt.before.analysis->feasible;
+	attempt_clear(&attempt);
 	return page;
 }
 

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "common/analysis/headroom.h"
 #include "common/file/file.h"
 #include "tuner/distributed/account.h"
 #include "tuner/emit.h"
@@ -60,31 +59,39 @@ static json_t *lateness_of(const struct model *model, const struct analysis *ana
 	return json_integer(lateness);
 }
 
-json_t *answer_new(const struct model *model, const struct plan *plan)
+json_t *answer_from(const struct model *model, const struct plan *plan,
+		    const struct analysis *analysis)
 {
-	struct analysis *analysis = analysis_run(model, plan);
 	json_t *answer = result_new(model, plan, analysis);
 
 	json_object_set_new(answer, "throttled", json_boolean(analysis->throttled));
 	if (plan->slot_count)
 		json_object_set_new(answer, "lateness_ns", lateness_of(model, analysis));
+	return answer;
+}
+
+json_t *answer_new(const struct model *model, const struct plan *plan)
+{
+	struct analysis *analysis = analysis_run(model, plan);
+	json_t *answer = answer_from(model, plan, analysis);
+
 	free(analysis);
 	return answer;
 }
 
-void answer_add_headroom(json_t *answer, const struct model *model, const struct plan *plan)
+void answer_add_headroom(json_t *answer, const struct headroom *headroom)
 {
-	struct headroom *headroom = headroom_run(model, plan);
+	json_t *tasks = json_object_get(answer, "tasks");
 
 	json_object_set_new(answer, "headroom_scale", json_real(headroom->scale));
-	for (size_t i = 0; i < model->task_count; i++) {
+	for (size_t i = 0; i < json_array_size(tasks); i++) {
 		duration change = headroom->changes[i];
 
-		json_object_set_new(json_array_get(json_object_get(answer, "tasks"), i),
-				    "headroom_ns",
+		if (change == HEADROOM_UNKNOWN)
+			continue;
+		json_object_set_new(json_array_get(tasks, i), "headroom_ns",
 				    change == HEADROOM_NONE ? json_null() : json_integer(change));
 	}
-	free(headroom);
 }
 
 static void set_count(json_t *object, const char *key, uint64_t count)

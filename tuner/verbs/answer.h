@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "common/analysis/headroom.h"
 #include "common/result.h"
 #include "tuner/options.h"
 #include "tuner/simulation/estimate.h"
@@ -16,9 +17,11 @@ bool answer_read_any(const struct options *options, struct model **model, struct
 
 /* result_new() of a fresh analysis. */
 json_t *answer_new(const struct model *model, const struct plan *plan);
+json_t *answer_from(const struct model *model, const struct plan *plan,
+		    const struct analysis *analysis);
 
 /* Adds headroom_scale, and headroom_ns to each task. */
-void answer_add_headroom(json_t *answer, const struct model *model, const struct plan *plan);
+void answer_add_headroom(json_t *answer, const struct headroom *headroom);
 
 /* Adds the objective with its interval, and jobs, misses and response_ns to each task. */
 void answer_add_estimate(json_t *answer, const struct estimate *estimate);

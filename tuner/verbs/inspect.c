@@ -49,8 +49,12 @@ enum exit_status verb_analyze(const struct options *options)
 	json_t *answer = answer_new(model, plan);
 
 	/* A table's slots are cut to the budgets. */
-	if (!plan->slot_count)
-		answer_add_headroom(answer, model, plan);
+	if (!plan->slot_count) {
+		struct headroom *headroom = headroom_run(model, plan);
+
+		answer_add_headroom(answer, headroom);
+		free(headroom);
+	}
 
 	enum exit_status status = answer_finish(answer, model, plan, options);
 

@@ -119,6 +119,33 @@ TEST(each_change_holds_and_one_nanosecond_more_does_not)
 	}
 }
 
+TEST(a_figure_that_the_effort_does_not_reach_is_unknown_and_never_wrong)
+{
+	struct random random = { 8 };
+	size_t known = 0, unknown = 0;
+
+	for (int round = 0; round < 500; round++) {
+		struct set set = set_random(&random, round % 2);
+		struct headroom *full = headroom_run(set.model, set.plan);
+		struct headroom *cut =
+			headroom_within(set.model, set.plan, between(&random, 0, 3000));
+
+		assert_true(cut->scale <= full->scale);
+		for (size_t i = 0; i < set.plan->count; i++) {
+			if (cut->changes[i] == HEADROOM_UNKNOWN) {
+				unknown++;
+				continue;
+			}
+			assert_int_equal(cut->changes[i], full->changes[i]);
+			known += cut->changes[i] != 0;
+		}
+		free(full);
+		free(cut);
+		set_free(set);
+	}
+	assert_true(known > 100 && unknown > 100);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -128,6 +155,8 @@ int main(void)
 		cmocka_unit_test(growth_stops_where_throttling_would_make_a_task_above_late),
 		cmocka_unit_test(a_large_set_errs_on_the_safe_side_by_under_3_percent),
 		cmocka_unit_test(each_change_holds_and_one_nanosecond_more_does_not),
+		cmocka_unit_test(
+			a_figure_that_the_effort_does_not_reach_is_unknown_and_never_wrong),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
