@@ -210,6 +210,7 @@ duration response_bound(const struct contest *contest, duration limit)
 	} else {
 		bound = bound_in_full(&full, limit);
 	}
-	*contest->spent += (steps - full.demand.steps) * (int64_t)(full.demand.count + 1);
+	if (contest->spent)
+		*contest->spent += (steps - full.demand.steps) * (int64_t)(full.demand.count + 1);
 	return bound <= limit ? bound : DURATION_MAX;
 }

@@ -16,7 +16,7 @@ struct contest {
 	duration first_end;  /* for the first job's end, with the peers counted in full */
 
 	int64_t effort;    /* roughly how many times a rival may be looked at */
-	int64_t *spent;    /* the looks taken are added to it */
+	int64_t *spent;    /* the looks taken are added to it; may be NULL */
 	duration *scratch; /* room for two times a rival */
 };
 
