@@ -140,7 +140,7 @@ def test_a_terminal_shows_progress_and_an_interrupt_gives_the_best_so_far(system
 
 @pytest.mark.parametrize("options, complaint", [
     (["--time", "5"], "--time"), (["--time", "0s"], "above 0"), (["--jobs", "0"], "from 1 to"),
-    (["--seed", "-1"], "whole number"), (["--method", "best"], "table, paper or random"),
+    (["--seed", "-1"], "whole number"), (["--method", "best"], "write memetic, "),
     (["--keep", "period"], "no part of a plan"), (["--fast"], "unknown option --fast"),
     (["--work", "1", "-o", "/nonexistent/out.conf"], "/nonexistent/out.conf"),
 ])
