@@ -19,6 +19,11 @@ A _plan_ gives each task a CPU, a policy, a priority and an offset. It is
 _feasible_ if every task's worst-case response time is within its deadline,
 whatever the offsets.
 
+A file with *processors* describes several machines. *analyze* then bounds each
+transaction from end to end, and *tune* gives each task a processor, each message
+a bus and both a priority, on as few processors as it can. Both print the order
+of the CAN identifiers. *simulate* and *report* refuse such a file.
+
 # VERBS
 
 *check*
@@ -87,6 +92,9 @@ whatever the offsets.
 	search. These leave offsets alone, and run for 100 generations unless
 	*--time* or *--work* ends them sooner.
 
+	For several machines, *paper* is the genetic algorithm of Azketa and others,
+	for 1,000 generations, and *hopa* a heuristic.
+
 *--keep* _PART_[,_PART_]...
 	Keeps every task's *priority*, *policy*, *offset* or *cpu*, as *fixed* does
 	in the file. May be repeated.
@@ -95,6 +103,11 @@ whatever the offsets.
 	For *tune*, writes the system with its new plan to _OUT_, which may be _FILE_
 	itself; comments are not kept. For *import* and *report*, writes there in
 	place of standard output.
+
+*--machines* _DIR_
+	For *analyze* and *tune* of several machines: if the plan is feasible, writes
+	_DIR_/_NAME_.conf for each processor in use. *taktd*(8) runs that file there,
+	with local deadlines and release jitters that keep every transaction in time.
 
 *--emit chrt*
 	For *analyze* and *tune*: prints the plan as a shell script of *taskset*(1)
@@ -149,6 +162,27 @@ Times are in nanoseconds. Responses count from the nominal release.
 	say why. Also *table_solver* (*exact* or *genetic*), *table_jobs*,
 	*table_optimal* (no table without preemption is less late) and *decided_ns*.
 	There is no headroom, *curve* or figure for the file's own plan.
+
+For several machines, times count from the transaction's event. There is no
+simulation and no curve, and the answer has:
+
+*tasks*, *messages*
+	For each also its *transaction*, its *processor* or *bus* (null for none) and
+	*release_jitter_ns*. A task has *polled*, and in a feasible plan the
+	*local_deadline_ns* and *local_jitter_ns* of its machine's file.
+
+*transactions*
+	For each: *name*, *period_ns*, *deadline_ns*, *bound_ns* and *steps*.
+
+*processors*, *buses*
+	For each: *name*, the number of *steps*, *load* and *max_load*. A processor has
+	*memory*, *max_memory* and *throttled*; a bus has *kind*, and its messages in
+	*order*, the most urgent first.
+
+*processors_used*, *objective*, *faults*
+	The objective is the mean of bound / deadline, plus the processors in use if
+	they are minimized; null if the plan is not feasible. The faults name limits
+	that are passed and steps that cannot talk.
 
 # EXIT STATUS
 

@@ -82,6 +82,9 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 *locking* = "inheritance" | "ceiling"
 	The protocol of the tasks' *locks*. Default: "inheritance".
 
+*processors*, *buses*, *messages*, *transactions*
+	See *SEVERAL MACHINES*.
+
 *objective*, *constraints*, *tuning*, *platform*, *access*
 	See their sections.
 
@@ -321,6 +324,105 @@ table = { length = "10ms"; slots = (
 	that is preempted has several pairs. Job _n_ is released at the task's offset
 	plus _n_ periods. Times count from the start of the round, and those past
 	*length* lie in the next one. A table holds up to 2,000,000 slots.
+
+# SEVERAL MACHINES
+
+A file with *processors* describes a distributed system, for *takt check*,
+*analyze* and *tune*. The daemon runs the files that *takt tune --machines*
+writes from it. _docs/distributed.md_ has the model and its guarantees.
+
+Such a file has no *cpus*, *constraints*, *table* or *platform.foreign*, and its
+tasks no *cpu*, *policy*, *offset*, *locks*, *profile*, *budget*, *overrun* or
+*command.with*. Its *objective* may minimize "cpus", the default, which is the
+number of processors in use; or "max_response" alone.
+
+## processors
+
+A list of up to 64 groups, each for one CPU.
+
+*name* = "_NAME_"
+	Required: ASCII letters, digits, "\_", "-" and ".". It names the machine's file.
+
+*cpu* = _N_
+	The CPU in that machine. By default its daemon chooses.
+
+*memory* = _N_
+	The most that its tasks may need, in any unit. Default: no limit.
+
+*max_load* = _0 to 1_
+	The most that its utilisation may be. Default: 1.
+
+## buses
+
+A list of up to 64 groups, each with a *name* and optionally a *max_load*.
+
+*kind* = "can" | "packet"
+	Required. Both send the most urgent frame first, and interrupt none.
+
+*bit_rate* = _N_
+	Bits a second. A packet bus can do without if its messages have a *wcet*.
+
+*extended* = true
+	For CAN: identifiers have 29 bits, not 11.
+
+*packet* = _BYTES_, *overhead* = _BYTES_
+	For a packet bus: the most that a packet carries, and what each adds to that.
+	Defaults: no limit, and zero.
+
+*processors* = [ "_PROCESSOR_", ... ]
+	Those that it reaches. Default: all.
+
+## tasks
+
+A step of a transaction has no *period*, *sporadic* or *release_jitter*, and its
+*deadline*, if any, counts from the transaction's event. *bcet* defaults to zero.
+
+*candidates* = ( "_PROCESSOR_", { *processor* = "_PROCESSOR_"; ... }, ... )
+	Where it may run. Default: anywhere. A group may give the *wcet*, *bcet* and
+	*memory* there; a *wcet* in it replaces both of the task's own times.
+
+*memory* = _N_
+	What it needs. Default: zero.
+
+*polled* = true
+	It runs on a timer, once a period, and is not woken by the step before it.
+	*load*, *plugin* and *command* imply this.
+
+*processor* = "_PROCESSOR_"
+	With *priority*, its plan. By default tasks are spread by load. In *fixed*,
+	"cpu" keeps it.
+
+## messages
+
+A list of up to 10,000 groups. Each has a *name* that no task has. *deadline* is
+as for a task, and so are *period*, *sporadic* and *release_jitter* where it is
+in no transaction.
+
+*bytes* = _N_
+	Its exact size, up to 16,777,216, from which takt works out its frames.
+
+*wcet* = _TIME_, *bcet* = _TIME_
+	In place of *bytes*: its longest and shortest time, as one frame.
+
+*candidates* = ( "_BUS_", { *bus* = "_BUS_"; *wcet*; *bcet*; }, ... )
+	The buses that it may take. Default: all.
+
+*bus* = "_BUS_", *priority* = _1 to 1,000,000_
+	Its plan. Higher is more urgent, and so stands for a lower CAN identifier.
+	Between tasks on one processor it takes no bus.
+
+*fixed* = [ "priority", "bus" ]
+	The parts that the tuner must keep.
+
+## transactions
+
+A list of groups, each with a *name* and a *period*. *deadline*, *sporadic* and
+*release_jitter* are as for a task.
+
+*steps* = [ "_NAME_", ... ]
+	Required: tasks and messages, each released by the end of the one before. Two
+	messages need a task between them. Two tasks with no message between them
+	share a processor.
 
 # TUNING
 
