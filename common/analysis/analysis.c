@@ -58,7 +58,7 @@ int64_t analyser_effort(const struct analyser *analyser)
 
 	if (analyser->slot_count)
 		return 100 * (int64_t)analyser->slot_count;
-	return 10 * tasks * tasks +
+	return 10 * tasks * duration_min(tasks, 1000) +
 	       (analyser->phasing ? 3 * (PHASING_EFFORT - analyser->phasing->effort) : 0);
 }
 

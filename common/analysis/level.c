@@ -67,8 +67,9 @@ struct sweep {
 	duration harmless;         /* in one no longer than this, all members are in time */
 	duration above_idle, idle; /* not beyond the ends of the busy periods above and here */
 	duration blocking;
-	bool settled;     /* `idle` is exact */
-	bool round_robin; /* the level is shared, by RR tasks alone */
+	duration blocked_idle; /* the end of the busy period with the blocking; 0 if not known */
+	bool settled;          /* `idle` is exact */
+	bool round_robin;      /* the level is shared, by RR tasks alone */
 };
 
 struct levy level_levy(const struct model *model)
@@ -334,6 +335,7 @@ static void sweep_enter(const struct level_analyser *analyser, const struct plan
 	sweep->above_idle = duration_min(sweep->idle, DEMAND_HORIZON);
 	sweep->round_robin = analyser->quantum && sweep->last - sweep->first > 1;
 	sweep->one_job = 0;
+	sweep->blocked_idle = 0;
 	sweep->harmless = DEMAND_HORIZON;
 	for (size_t i = sweep->first; i < sweep->last; i++) {
 		const struct source *source = &sweep->sources[i + sweep->gaps];
@@ -358,8 +360,8 @@ static void sweep_settle(struct level_analyser *analyser, struct sweep *sweep)
 }
 
 /* With a limit, any time within it may stand for a bound that is. */
-static duration sweep_bound(struct level_analyser *analyser, const struct sweep *sweep,
-			    size_t member, duration limit)
+static duration sweep_bound(struct level_analyser *analyser, struct sweep *sweep, size_t member,
+			    duration limit)
 {
 	struct source *own = &sweep->sources[member + sweep->gaps];
 	bool one_job = sweep->settled && sweep->idle <= own->period - own->jitter;
@@ -370,6 +372,8 @@ static duration sweep_bound(struct level_analyser *analyser, const struct sweep 
 		if (!sweep->round_robin || (limit != DURATION_MAX && bound <= limit))
 			return bound;
 	}
+	if (sweep->blocked_idle && sweep->blocked_idle <= own->period - own->jitter)
+		return sweep->blocked_idle + own->jitter;
 
 	struct contest contest = {
 		.task = *own,
@@ -391,6 +395,8 @@ static duration sweep_bound(struct level_analyser *analyser, const struct sweep 
 	duration bound = response_bound(&contest, limit);
 
 	*own = contest.task;
+	if (sweep->blocking && bound <= own->period)
+		sweep->blocked_idle = bound - own->jitter;
 	return bound;
 }
 
