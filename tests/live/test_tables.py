@@ -178,8 +178,9 @@ def test_an_overrun_yields_to_strangers_and_holds_up_its_followers(daemon):
 
 
 def test_times_that_outgrow_their_slots_get_a_new_table(daemon):
-    daemon.start(f'{POSIX} {AUTO} tasks = ({growing("a", 4, 10)});' + table(100, a=[10, 14]))
-    daemon.wait_decision(trigger="outgrown", outcome="applied")
+    after_warmup = growing("a", 4, 10).replace("600ms", "1500ms")
+    daemon.start(f"{POSIX} {AUTO} tasks = ({after_warmup});" + table(100, a=[10, 14]))
+    daemon.wait_decision(trigger="outgrown", mode="priorities")
     slot, = wait_mode(daemon, "table", 2)["table"]["slots"]
     assert slot["end_ns"] - slot["start_ns"] > 10 * MS
 
