@@ -331,11 +331,24 @@ duration task_cost(const struct task *task)
 	return duration_max(task->wcet, task->budget ? task->budget : task->profile.max);
 }
 
+/* Where no `bcet` is written. */
+static duration implied_bcet(const struct task *task)
+{
+	const struct load *load = &task->work.load;
+	duration least = task->wcet;
+
+	if (task->work.kind == WORK_LOAD)
+		least = duration_min(least, duration_max(load->burn.min, 1));
+	if (load->then.kind != DISTRIBUTION_NONE)
+		least = duration_min(least, duration_max(load->then.min, 1));
+	return least;
+}
+
 /* As with the cost, a measurement gets a margin, and the safer of it and the declared counts. */
 duration task_least_cost(const struct task *task, const struct tuning *tuning)
 {
 	if (task->profile.kind == DISTRIBUTION_NONE)
-		return task->bcet ? duration_min(task->bcet, task_cost(task)) : task->wcet;
+		return task->bcet ? duration_min(task->bcet, task_cost(task)) : implied_bcet(task);
 
 	duration measured = (duration)((double)task->profile.min / (1 + tuning->margin));
 

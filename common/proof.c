@@ -97,7 +97,8 @@ void proof_print_remarks(const json_t *result, FILE *out)
 			fprintf(out, "%s: may fail by %s.\n", name,
 				duration_brief(-json_integer_value(margin)).text);
 		else if (!proven(constraint))
-			fprintf(out, "%s: one of its tasks has no bound, or no fixed phase.\n",
+			fprintf(out,
+				"%s: one of its tasks has no bound or no fixed phase, or may skip a job.\n",
 				name);
 	}
 	for (size_t i = 0; i < json_array_size(constraints); i++)

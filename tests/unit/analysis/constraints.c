@@ -187,6 +187,19 @@ TEST(a_lock_across_cpus_leaves_no_bound)
 		      (duration[]){ BOUND_NONE, BOUND_NONE, BOUND_NONE, BOUND_NONE });
 }
 
+TEST(a_load_without_a_bcet_may_end_as_early_as_it_burns)
+{
+	struct set set = SET(MS, { 2, 10, 1 });
+	struct task *task = set.model->tasks;
+
+	task->work =
+		(struct work){ .kind = WORK_LOAD, .load.burn = distribution_uniform(MS, 2 * MS) };
+	assert_int_equal(task_least_cost(task, &set.model->tuning), MS);
+	task->work.load.then = distribution_uniform(MS / 2, MS);
+	assert_int_equal(task_least_cost(task, &set.model->tuning), MS / 2);
+	set_free(set);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -196,6 +209,7 @@ int main(void)
 		cmocka_unit_test(
 			blocking_is_one_section_under_a_ceiling_and_one_a_task_under_inheritance),
 		cmocka_unit_test(a_lock_across_cpus_leaves_no_bound),
+		cmocka_unit_test(a_load_without_a_bcet_may_end_as_early_as_it_burns),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

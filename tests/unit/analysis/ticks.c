@@ -193,7 +193,7 @@ static void tick(struct machine *machine, int cpu, duration now, struct ticked *
 				continue;
 			thread->holding = true;
 		}
-		if (++thread->done == thread->leave)
+		if (++thread->done == thread->leave && thread->lock)
 			hand_over(machine, thread);
 		if (thread->place->policy == POLICY_RR && !--thread->slice) {
 			thread->queued = now + 1;
@@ -210,7 +210,9 @@ static void tick(struct machine *machine, int cpu, duration now, struct ticked *
 
 void ticks_run(struct set set, struct random *random, struct ticked *ticked)
 {
-	struct machine machine = { .set = set, .random = random, .thread_count = set.plan->count };
+	struct machine machine = { .set = set,
+				   .random = random,
+				   .thread_count = set.model->task_count };
 	struct task foreign = { .bcet = 1 };
 	struct assignment foreign_place = { 0 };
 
