@@ -179,8 +179,9 @@ static int open_state(struct service *service, struct error *error)
 		return 0;
 	}
 	service->system->state_directory = directory;
-	if (journal_replay(directory, error) < 0)
+	if (journal_replay(directory, &service->system->unrestored, error) < 0)
 		log_warning("%s", error->text);
+	service->system->journal_unread = !service->system->unrestored;
 	return 0;
 }
 
@@ -341,8 +342,10 @@ int service_restore(const struct service_options *options)
 		return EXIT_DONE;
 
 	int lock = state_lock(directory, &error);
-	int result = lock < 0 ? lock : journal_replay(directory, &error);
+	json_t *unrestored = NULL;
+	int result = lock < 0 ? lock : journal_replay(directory, &unrestored, &error);
 
+	json_decref(unrestored);
 	if (lock >= 0)
 		close(lock);
 	if (result < 0)

@@ -29,45 +29,74 @@ int state_lock(const char *directory, struct error *error)
 	return fd;
 }
 
-void state_set_aside(const char *directory, const char *name, const char *reason)
+int state_set_aside(const char *directory, const char *name, const char *reason,
+		    struct error *error)
 {
 	char *path = memory_format("%s/%s", directory, name),
 	     *aside = memory_format("%s.damaged", path);
+	int result = 0;
 
 	for (unsigned number = 2; !access(aside, F_OK); number++) {
 		free(aside);
 		aside = memory_format("%s.damaged.%u", path, number);
 	}
 	if (rename(path, aside) < 0)
-		log_warning("%s cannot be used (%s), nor set aside: %s", path, reason,
-			    strerror(errno));
+		result = error_set(error, EIO, "%s cannot be used (%s), nor set aside: %s", path,
+				   reason, strerror(errno));
 	else
 		log_warning("%s cannot be used (%s); it is set aside as %s", path, reason, aside);
 	free(aside);
 	free(path);
+	return result;
 }
 
-json_t *state_read(const char *directory, const char *name, int format)
+/* Fails only where the bytes cannot be had; if they are not JSON, `state` stays NULL. */
+static int load(const char *path, json_t **state)
 {
+	int fd = open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK);
+
+	if (fd < 0)
+		return -errno;
+
+	FILE *file = memory_check(fdopen(fd, "r"));
+
+	*state = json_loadf(file, 0, NULL);
+
+	int result = ferror(file) ? -errno : 0;
+
+	fclose(file);
+	if (result < 0) {
+		json_decref(*state);
+		*state = NULL;
+	}
+	return result;
+}
+
+int state_read(const char *directory, const char *name, int format, json_t **state,
+	       struct error *error)
+{
+	*state = NULL;
 	if (!directory)
-		return NULL;
+		return 0;
 
 	char *path = memory_format("%s/%s", directory, name);
-	bool absent = access(path, F_OK) < 0;
-	json_error_t syntax;
-	json_t *state = absent ? NULL : json_load_file(path, 0, &syntax);
-	json_int_t found = json_integer_value(json_object_get(state, "format"));
+	int result = load(path, state);
+	json_int_t found = json_integer_value(json_object_get(*state, "format"));
 
 	free(path);
-	if (absent || (found >= 1 && found <= format))
-		return state;
-	if (!state)
-		state_set_aside(directory, name, "it is damaged");
-	else
-		state_set_aside(directory, name,
-				found > format ? "a later takt wrote it" : "it names no format");
-	json_decref(state);
-	return NULL;
+	if (result == -ENOENT || (found >= 1 && found <= format))
+		return 0;
+	if (result < 0)
+		return error_set(error, EIO, "cannot read %s/%s: %s", directory, name,
+				 strerror(-result));
+
+	const char *reason = !*state          ? "it is damaged"
+			     : found > format ? "a later takt wrote it"
+					      : "it names no format";
+
+	json_decref(*state);
+	*state = NULL;
+	return state_set_aside(directory, name, reason, error);
 }
 
 int state_write(const char *directory, const char *name, json_t *state, struct error *error)

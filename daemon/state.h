@@ -12,11 +12,14 @@
  * -EBUSY if another daemon has it. */
 int state_lock(const char *directory, struct error *error);
 
-/* NULL if there is no such file. One that is damaged, or newer than `format`, is set aside. */
-json_t *state_read(const char *directory, const char *name, int format);
+/* `state` is NULL if there is no such file. One that is damaged, or newer than `format`, is set
+ * aside. After a failure the file is still there, unread, and must not be replaced. */
+int state_read(const char *directory, const char *name, int format, json_t **state,
+	       struct error *error);
 
 /* Renames the file so that it is neither read again nor lost, with a warning. */
-void state_set_aside(const char *directory, const char *name, const char *reason);
+int state_set_aside(const char *directory, const char *name, const char *reason,
+		    struct error *error);
 
 /* Takes the reference to `state`. */
 int state_write(const char *directory, const char *name, json_t *state, struct error *error);

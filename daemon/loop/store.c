@@ -90,10 +90,23 @@ static int resume(const char *snapshot, struct revision *revision, bool planned,
 	return 0;
 }
 
+static void leave_alone(struct store *store, const struct error *error)
+{
+	log_warning("%s; it stays as it is, and the file's own plan runs", error->text);
+	store->unread = true;
+}
+
+static void set_aside(struct store *store, const struct system *system, const char *reason)
+{
+	struct error error;
+
+	if (state_set_aside(system->state_directory, STORE_NAME, reason, &error) < 0)
+		leave_alone(store, &error);
+}
+
 bool store_load(struct store *store, struct system *system, struct revision *revision)
 {
-	json_t *state = state_read(system->state_directory, STORE_NAME, STORE_FORMAT), *history,
-	       *previous;
+	json_t *state, *history, *previous;
 	const char *file, *snapshot;
 	int tuned, on_probation;
 	json_int_t plans;
@@ -101,17 +114,19 @@ bool store_load(struct store *store, struct system *system, struct revision *rev
 	bool resumed = false;
 
 	*store = (struct store){ .history = json_array() };
+	if (state_read(system->state_directory, STORE_NAME, STORE_FORMAT, &state, &error) < 0)
+		leave_alone(store, &error);
 	if (!state)
 		return false;
 	if (json_unpack(state, "{s:s, s:s, s:I, s:b, s:b, s:o, s:o}", "file", &file, "snapshot",
 			&snapshot, "plans", &plans, "tuned", &tuned, "on_probation", &on_probation,
 			"previous", &previous, "history", &history) < 0 ||
 	    json_array_extend(store->history, history) < 0) {
-		state_set_aside(system->state_directory, STORE_NAME, "a part of it is missing");
+		set_aside(store, system, "a part of it is missing");
 	} else if (!same_file(file, revision)) {
 		log_info("the file has changed, so its own plan runs, and not the stored one");
 	} else if (resume(snapshot, revision, tuned, &error) < 0) {
-		state_set_aside(system->state_directory, STORE_NAME, error.text);
+		set_aside(store, system, error.text);
 	} else {
 		system->plans = (unsigned)plans;
 		store->tuned = tuned;
@@ -129,6 +144,11 @@ int store_save(const struct store *store, const struct system *system, struct er
 {
 	if (!system->state_directory)
 		return 0;
+	if (store->unread)
+		return error_set(error, EIO,
+				 "%s/" STORE_NAME
+				 " was not read at the start; mend or remove it, and restart",
+				 system->state_directory);
 
 	char *file = file_format(system->declared, system->declared_plan, NULL);
 	char *snapshot = file_format(system->model, system->plan, NULL);

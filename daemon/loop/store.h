@@ -10,6 +10,7 @@ struct store {
 	bool tabled;            /* a table has been chosen, so searches are for tables */
 	bool tuned;             /* a tuning or the operator has decided on the plan */
 	bool on_probation;
+	bool unread; /* the file holds what could not be loaded, so it is never replaced */
 };
 
 /* Takes the history in any case. The plan and the profiles go into the revision only if they were

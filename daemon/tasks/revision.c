@@ -2,6 +2,7 @@
 
 #include <grp.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "common/file/file.h"
 #include "common/memory.h"
@@ -90,12 +91,26 @@ static void warn_of_equal_names(const struct model *model)
 	}
 }
 
+/* The event loop would wait for ever on a pipe or a terminal. */
+static bool is_stream(const char *path)
+{
+	struct stat file;
+
+	return !strcmp(path, "-") ||
+	       (!stat(path, &file) && (S_ISFIFO(file.st_mode) || S_ISCHR(file.st_mode)));
+}
+
 int revision_read(struct system *system, const char *path, struct revision **revision,
 		  struct error *error)
 {
 	struct model *model;
 	struct plan *plan;
 
+	if (system->model->task_count && is_stream(path))
+		return error_set(
+			error, EINVAL,
+			"%s: a pipe or a device cannot be read again; give taktd a regular file",
+			path);
 	if (privilege_check_file(path, error) < 0)
 		return error_set(error, EINVAL, "%s: %s", path, error->text);
 	if (file_read(path, &model, &plan, error) < 0)

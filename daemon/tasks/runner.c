@@ -5,6 +5,7 @@
 #include "common/memory.h"
 #include "daemon/log.h"
 #include "daemon/tasks/dispatch.h"
+#include "daemon/tasks/journal.h"
 #include "daemon/tasks/launch.h"
 #include "daemon/tasks/plugin.h"
 #include "daemon/tasks/system.h"
@@ -73,9 +74,11 @@ void runner_unbind(struct runner *runner)
 	if (runner->touched || runner->link) {
 		int result = thread_restore(&runner->thread, &runner->original);
 
-		if (result < 0 && result != -ESRCH)
+		if (result < 0 && result != -ESRCH) {
 			log_warning("cannot restore thread %d of task \"%s\": %s",
 				    runner->thread.tid, runner->declared.name, strerror(-result));
+			journal_keep(runner);
+		}
 	}
 	/* Last: a client takes the hang-up to mean that we are done with it. */
 	runner->link = sd_event_source_disable_unref(runner->link);

@@ -61,6 +61,7 @@ void system_free(struct system *system)
 	timeline_free(system->timeline);
 	gauges_free(system->gauges);
 	json_decref(system->misses);
+	json_decref(system->unrestored);
 	model_free(system->declared);
 	model_free(system->model);
 	free(system->declared_plan);

@@ -52,6 +52,9 @@ struct system {
 	unsigned shape;    /* changes when tasks come or go */
 	unsigned drifts;   /* changes when a task's times do */
 
+	json_t *unrestored;  /* the journal's entries for threads that could not be put back */
+	bool journal_unread; /* it holds what could not be loaded, so it is never replaced */
+
 	struct trace *trace; /* NULL: the threads' CPU clocks serve */
 	struct error trace_trouble;
 	uint64_t lost_events, lost_before_reset;

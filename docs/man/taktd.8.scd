@@ -161,10 +161,13 @@ _/var/lib/takt/state.json_
 	The plan, the profiles and the history, replaced atomically. A start resumes
 	from it, unless the file has changed in more than comments and layout. A
 	damaged one is renamed to _state.json.damaged_, with a warning. To start
-	afresh, remove it while the daemon is stopped.
+	afresh, remove it while the daemon is stopped. One that cannot be read is left
+	as it is: the file's own plan runs, and nothing is saved until a restart.
 
 _/var/lib/takt/adopted.json_
-	The old scheduling of adopted threads, written before they are changed.
+	The old scheduling of adopted threads, written before they are changed. A
+	thread that cannot be put back stays in it, and is tried again at each start.
+	While this file cannot be read, adopted threads are only observed.
 
 _/run/takt/control_
 	The control socket.

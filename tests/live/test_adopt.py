@@ -222,6 +222,52 @@ def test_a_restore_survives_the_loss_of_a_cpu(daemon, subject):
     assert scheduling(tid) == before
 
 
+def crash_with(daemon, subject, name):
+    """Gives the journal's path, and the thread with its own scheduling."""
+    tid = subject.start(name, 7)
+    before = scheduling(tid)
+    start(daemon, task(name, subject.pid, f'thread = "{name}";', "priority = 33;"))
+    daemon.stop(signal.SIGKILL)
+    return daemon.state / "adopted.json", tid, before
+
+
+def test_a_thread_that_cannot_be_restored_stays_in_the_journal(daemon, subject):
+    path, tid, before = crash_with(daemon, subject, "t")
+    journal = json.loads(path.read_text())
+    journal["threads"][0]["priority"] = 100  # which the kernel refuses
+    path.write_text(json.dumps(journal))
+    daemon.start()
+    daemon.stop()
+    assert f"cannot restore thread {tid}" in daemon.log()
+    assert json.loads(path.read_text()) == journal
+
+    # With a second entry for the thread, from a crash after it was adopted again.
+    daemon.start().stop(signal.SIGKILL)
+    path.write_text(path.read_text().replace('"priority": 100', '"priority": 7'))
+    assert run("taktd", "--restore", "--state-dir", daemon.state).returncode == 0
+    assert scheduling(tid) == before and not path.exists()
+
+
+def test_an_unreadable_journal_is_not_replaced(daemon, subject):
+    path, tid, before = crash_with(daemon, subject, "t")
+    path.chmod(0)
+    daemon.start(under=["setpriv", "--bounding-set=-dac_override,-dac_read_search"])
+    assert daemon.tasks()["t"]["state"] == "observed"
+    daemon.stop()
+    assert run("taktd", "--restore", "--state-dir", daemon.state).returncode == 0
+    assert scheduling(tid) == before
+
+
+def test_a_damaged_entry_is_set_aside_and_the_others_are_restored(daemon, subject):
+    path, tid, before = crash_with(daemon, subject, "t")
+    journal = json.loads(path.read_text())
+    journal["threads"].append({"tid": "lost"})
+    path.write_text(json.dumps(journal))
+    assert run("taktd", "--restore", "--state-dir", daemon.state).returncode == 3
+    assert scheduling(tid) == before and not path.exists()
+    assert json.loads(path.with_suffix(".json.damaged").read_text()) == journal
+
+
 def test_what_the_program_sets_later_is_what_comes_back(daemon, subject):
     tid = subject.start("t", 7)
     start(daemon, task("t", subject.pid, more="priority = 33;"))

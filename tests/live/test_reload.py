@@ -61,3 +61,42 @@ def test_a_bad_file_leaves_the_system_as_it_was(daemon, text, status, words):
     assert done.returncode == status and words in done.stdout + done.stderr
     assert daemon.wait_jobs(2)["a"]["tid"] == before["tasks"][0]["tid"]
     assert plan_of(daemon.status()) == plan_of(before)
+
+
+CLEAN = system(task("a", more="priority = 30;"))
+MISREAD = {  # by libconfig, if it were handed these
+    "from 1 to 99": CLEAN.replace("30", "4294967297"),
+    "64 bits": CLEAN.replace("30", "99999999999999999999L"),
+    "leading zero": CLEAN.replace("30", "010"),
+    "whole number": CLEAN.replace("30", "1.9"),
+    "not a number": CLEAN.replace("auto = false;", "margin = 1e999;"),
+    "already set": CLEAN.replace("30", "30; priority = 31"),
+    "never ends": CLEAN + '/* resolution = "1ms";',
+    "where a key should": CLEAN + '" resolution = "1ms";',
+    "no @include": CLEAN + '@include "/"',
+    "nested": CLEAN + "objective = " + "(" * 5000,
+    "256 keys": CLEAN + "".join(f"k{number} = 1;" for number in range(100000)),
+}
+
+
+def test_what_libconfig_misreads_reaches_neither_reload_nor_apply(daemon):
+    before = daemon.start(CLEAN).status()
+    for words, text in MISREAD.items():
+        daemon.write(text)
+        for done in daemon.ctl("reload"), daemon.ctl("apply", daemon.file):
+            assert done.returncode == 2 and words in done.stdout + done.stderr
+    daemon.file.unlink()
+    os.mkfifo(daemon.file)
+    done = daemon.ctl("reload")
+    assert done.returncode == 2 and "a pipe" in done.stdout + done.stderr
+    daemon.wait_jobs(1)
+    assert plan_of(daemon.status()) == plan_of(before)
+
+
+@pytest.mark.parametrize("verb", ["reload", "apply"])
+def test_a_file_from_another_editor_is_taken(daemon, verb):
+    daemon.start(CLEAN)
+    typed = daemon.file.read_text().replace("30;", "31; policy = “SCHED_RR”;") + "# end"
+    daemon.file.write_bytes(typed.replace("1ms", "1000 µs").replace("\n", "\r\n").encode("utf-16"))
+    assert daemon.ask(verb, *[daemon.file] * (verb == "apply"))["outcome"] == "applied"
+    assert kernel_schedule(daemon.tasks()["a"]["tid"]) == ("rr", 31)

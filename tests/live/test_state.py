@@ -87,3 +87,17 @@ def test_a_full_disk_stops_nothing_and_loses_nothing(daemon):
     (inside / "ballast").unlink()
     daemon.call("Rollback")
     assert len(json.loads((inside / "state.json").read_text())["history"]) == 3
+
+
+def test_unreadable_state_is_left_for_the_next_start(daemon):
+    start_and_plan(daemon)
+    daemon.stop()
+    path = daemon.state / "state.json"
+    stored = path.read_text()
+    path.chmod(0)
+    daemon.start(under=["setpriv", "--bounding-set=-dac_override,-dac_read_search"])
+    assert daemon.call("Apply", tasks=[{"name": "b", "priority": 41}])["outcome"] == "applied"
+    daemon.stop()
+    assert "state.json: Permission denied" in daemon.log() and "damaged" not in daemon.log()
+    assert path.read_text() == stored
+    assert plan_of(daemon.start().status())["b"] == (1, "rr", 40, 5 * MS)
