@@ -5,18 +5,22 @@
  */
 #include <math.h>
 
+#include "common/memory.h"
 #include "tuner/distributed/colony.h"
 #include "tuner/distributed/heuristic.h"
 
 #define HEAT_MIN 0.0005
 #define HEAT_MAX 0.05
+#define DECONGEST_HEAT 0.03
+#define TOLERANCE 0.03    /* a move that adds this share to the congestion is always analysed */
 #define SCOUTING_ENDS 0.8 /* of the budget */
 #define SCOUT_SHARE 0.75
 
 enum {
 	POPULATION = 6,
 	MOVES_A_STEP = 10, /* in one annealing */
-	TRIES = 64,        /* to find a gene that suits a move */
+	DECONGEST_MOVES_A_STEP = 50,
+	TRIES = 64, /* to find a gene that suits a move */
 	RESTART_EVERY = 40,
 };
 
@@ -118,6 +122,52 @@ static void move(struct breeder *breeder, struct genome *genome, uint64_t open)
 	}
 }
 
+/* Spreads each resource's genes evenly, in their order, so that a step which moves to another is
+ * about as urgent there. */
+static void interleave(struct breeder *breeder, struct genome *genome)
+{
+	double *keys = memory_new(breeder->count, sizeof(*keys));
+	double counts[2][NETWORK_RESOURCES_MAX + 1] = { { 0 } };
+
+	breeder_decode(breeder, genome);
+	for (size_t i = 0; i < breeder->count; i++) {
+		size_t step = (size_t)genome->genes[i].step;
+
+		keys[step] = counts[network_is_task(breeder->model, step)]
+				   [breeder->places[step].resource + 1]++ +
+			     0.5;
+	}
+	for (size_t i = 0; i < breeder->count; i++)
+		keys[i] /=
+			counts[network_is_task(breeder->model, i)][breeder->places[i].resource + 1];
+	genome_sort(breeder, genome, keys);
+	free(keys);
+}
+
+/* Anneals the first child's placement by its congestion, which is far cheaper than its bounds. */
+static void decongest(struct colony *colony, uint64_t open)
+{
+	struct breeder *breeder = &colony->breeder;
+	struct genome *child = colony->children[0], *trial = colony->children[1];
+	double congestion = breeder_congestion(breeder, child);
+	size_t moves = DECONGEST_MOVES_A_STEP * breeder->count;
+
+	for (size_t left = moves; left && !breeder_spent(breeder); left--) {
+		double cooled = DECONGEST_HEAT * (double)left / (double)moves;
+
+		genome_assign(breeder, trial, child);
+		if (!relocate(breeder, trial, any_place(breeder), open))
+			continue;
+
+		double next = breeder_congestion(breeder, trial);
+
+		if (next <= congestion * (1 + cooled * random_unit(&breeder->random))) {
+			genome_assign(breeder, child, trial);
+			congestion = next;
+		}
+	}
+}
+
 /* Anneals the first child, with the second as scratch. */
 static void anneal(struct colony *colony, uint64_t open)
 {
@@ -126,15 +176,27 @@ static void anneal(struct colony *colony, uint64_t open)
 	double heat = HEAT_MIN * pow(HEAT_MAX / HEAT_MIN, random_unit(&breeder->random));
 	size_t moves = MOVES_A_STEP * breeder->count;
 
+	double congestion = breeder_congestion(breeder, child);
+
 	breeder_judge(breeder, child, INFINITY);
 	for (size_t left = moves; left && !breeder_spent(breeder); left--) {
 		double cooled = heat * (double)left / (double)moves;
 
+		if (left % breeder->count == 0)
+			interleave(breeder, child);
 		genome_assign(breeder, trial, child);
 		move(breeder, trial, open);
+
+		double next = breeder_congestion(breeder, trial);
+
+		/* Most moves that crowd a resource are not worth an analysis. */
+		if ((next - congestion) * random_unit(&breeder->random) > TOLERANCE * next)
+			continue;
 		if (breeder_judge(breeder, trial,
-				  child->energy + cooled * random_unit(&breeder->random)))
+				  child->energy + cooled * random_unit(&breeder->random))) {
 			genome_assign(breeder, child, trial);
+			congestion = next;
+		}
 	}
 }
 
@@ -173,11 +235,12 @@ static void breed(struct colony *colony)
 	struct breeder *breeder = &colony->breeder;
 	struct genome *child = colony->children[0];
 
-	if (colony->generation % RESTART_EVERY) {
+	if (colony->generation > POPULATION && colony->generation % RESTART_EVERY) {
 		conceive(colony, &colony->elite);
 	} else {
 		heuristic_scatter(breeder, child);
-		heuristic_order(breeder, child);
+		decongest(colony, UINT64_MAX);
+		heuristic_queue(breeder, child);
 	}
 	anneal(colony, UINT64_MAX);
 	offer(&colony->elite, breeder, child);
@@ -219,11 +282,16 @@ static void scout(struct colony *colony)
 		scouts->count = 0;
 	if (scouts->count >= 2 && random_below(&breeder->random, 4)) {
 		open = conceive(colony, scouts);
+		heuristic_spread(breeder, child, open, true);
 	} else {
 		genome_assign(breeder, child, breeder->best);
 		open = fewer(breeder, child->used, most == 1 || !random_below(&breeder->random, 5));
+		heuristic_spread(breeder, child, open, true);
+		if (random_below(&breeder->random, 4)) {
+			decongest(colony, open);
+			heuristic_queue(breeder, child);
+		}
 	}
-	heuristic_spread(breeder, child, open, true);
 	anneal(colony, open);
 	if (child->feasible)
 		offer(&colony->elite, breeder, child);

@@ -7,6 +7,7 @@
 
 #define ENERGY_LATE (NETWORK_RESOURCES_MAX + 2)
 #define ENERGY_BROKEN 1000
+#define LOAD_JAMMED 0.98
 
 void breeder_init(struct breeder *breeder, const struct choices *choices, uint64_t seed,
 		  struct budget budget)
@@ -149,7 +150,7 @@ static void rank_steps(struct breeder *breeder, const struct genome *genome)
 	}
 }
 
-void breeder_decode(struct breeder *breeder, const struct genome *genome)
+static void route_steps(struct breeder *breeder, const struct genome *genome)
 {
 	const struct model *model = breeder->model;
 	const struct network *network = model->network;
@@ -163,6 +164,11 @@ void breeder_decode(struct breeder *breeder, const struct genome *genome)
 				route(breeder, i);
 	for (size_t i = model->task_count; i < breeder->count; i++)
 		route(breeder, i);
+}
+
+void breeder_decode(struct breeder *breeder, const struct genome *genome)
+{
+	route_steps(breeder, genome);
 	rank_steps(breeder, genome);
 }
 
@@ -197,6 +203,25 @@ bool breeder_judge(struct breeder *breeder, struct genome *genome, double most)
 	if (genome->energy < breeder->best->energy)
 		genome_assign(breeder, breeder->best, genome);
 	return true;
+}
+
+/* As in a queue, the work that waits grows as load / (1 - load). */
+double breeder_congestion(struct breeder *breeder, const struct genome *genome)
+{
+	const struct network *network = breeder->model->network;
+
+	route_steps(breeder, genome);
+
+	const struct findings *findings = holistic_begin(breeder->holistic, breeder->places);
+	double sum = ENERGY_BROKEN * ((double)findings->cut_count + findings->excess);
+
+	breeder->meter.steps += meter_steps(findings->effort);
+	for (size_t i = 0; i < network->processor_count + network->bus_count; i++) {
+		double load = findings->usages[i].load;
+
+		sum += load / (1 - fmin(load, LOAD_JAMMED));
+	}
+	return sum;
 }
 
 int breeder_pick(struct breeder *breeder, uint64_t set)

@@ -68,6 +68,9 @@ double choices_energy(const struct choices *choices, const struct findings *find
  */
 bool breeder_judge(struct breeder *breeder, struct genome *genome, double most);
 
+/* A quick guess at how slow its placement is under any order, from the loads alone. */
+double breeder_congestion(struct breeder *breeder, const struct genome *genome);
+
 /* One of a set that is not empty. */
 int breeder_pick(struct breeder *breeder, uint64_t set);
 

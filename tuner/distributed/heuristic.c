@@ -201,6 +201,19 @@ void heuristic_order(struct breeder *breeder, struct genome *genome)
 	free(deadlines);
 }
 
+void heuristic_queue(struct breeder *breeder, struct genome *genome)
+{
+	const struct network *network = breeder->model->network;
+	double *due = first_deadlines(breeder, genome);
+
+	for (size_t k = 0; k < network->transaction_count; k++)
+		for (size_t i = network->transactions[k].first;
+		     network->steps[i].after != STEP_NONE; i = network->steps[i].after)
+			due[network->steps[i].after] += due[i];
+	genome_sort(breeder, genome, due);
+	free(due);
+}
+
 /* A step's excess is by how much it passes its local deadline, weighted by how its transaction
  * fares. Leaves it as a share of the largest in the transaction, and adds it to its resource's. */
 static void find_excess(const struct breeder *breeder, const struct transaction *transaction,

@@ -14,6 +14,10 @@ void heuristic_scatter(struct breeder *breeder, struct genome *genome);
 /* Deadline-monotonic, with each deadline shared out in proportion to the steps' times. */
 void heuristic_order(struct breeder *breeder, struct genome *genome);
 
+/* By when each step is due if the deadlines are shared out so. Early steps have the least jitter,
+ * and so do the least harm to those below them. */
+void heuristic_queue(struct breeder *breeder, struct genome *genome);
+
 /* The best order of so many rounds of HOPA, for each pair of its two constants from 1 to 3. The
  * genome is left judged. */
 void heuristic_hopa(struct breeder *breeder, struct genome *genome, unsigned rounds);
