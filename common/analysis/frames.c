@@ -27,6 +27,7 @@ duration frames_bound(const struct contest *contest, duration tail, duration bit
 	const struct source *own = &contest->task;
 	struct demand arbitration = walk(contest, 0), level = walk(contest, 1);
 	struct envelope envelope = envelope_make(contest->rivals, level.count);
+	int64_t steps = 2 * level.steps;
 	duration work = contest->blocking, won = 1, idle = 1, worst = 0;
 
 	if (envelope_saturation(&envelope, contest->rivals, own) == SATURATION_ABOVE)
@@ -50,5 +51,8 @@ duration frames_bound(const struct contest *contest, duration tail, duration bit
 		if (demand_settle(&level, work, &idle, release + own->period))
 			break;
 	}
+	if (contest->spent)
+		*contest->spent +=
+			(steps - arbitration.steps - level.steps) * (int64_t)(level.count + 1);
 	return worst <= limit ? worst : DURATION_MAX;
 }

@@ -15,6 +15,7 @@ enum {
 	HORIZON = 100,    /* so is a response of this many deadlines, or periods */
 	EFFORT_STEP = 200000,
 	EFFORT_MODEL = 50000000,
+	EFFORT_RUN = 2000000000, /* counts as the last round does */
 };
 
 /* A resource's steps are the seats `first` to `end` - 1, most urgent first. The seat before them is
@@ -311,13 +312,14 @@ static void examine(struct holistic *holistic, int processor)
 		.rivals = holistic->sources + lane->first,
 		.above = lane->end - lane->first,
 		.effort = holistic->effort,
+		.spent = &holistic->findings.effort,
 		.scratch = holistic->scratch,
 	};
 
 	lane->examined = true;
 	*throttled =
 		lane->endless < lane->end || response_bound(&contest, gap->period) > gap->period;
-	holistic->findings.effort += 100 + 30 * (int64_t)contest.above;
+	holistic->findings.effort += 100 + 10 * (int64_t)contest.above;
 	if (*throttled)
 		spoil(holistic, lane, lane->first);
 }
@@ -335,6 +337,7 @@ static duration respond(struct holistic *holistic, size_t step, duration limit)
 		.above = seat->level_end - 1 - first,
 		.blocking = seat->blocking,
 		.effort = holistic->effort,
+		.spent = &holistic->findings.effort,
 		.scratch = holistic->scratch,
 	};
 	duration bound;
@@ -351,7 +354,7 @@ static duration respond(struct holistic *holistic, size_t step, duration limit)
 			bus_bit_time(&holistic->network->buses[holistic->places[step].resource]),
 			limit);
 	*own = contest.task;
-	holistic->findings.effort += 60 + 15 * (int64_t)contest.above;
+	holistic->findings.effort += 80 + 10 * (int64_t)contest.above;
 	return duration_add(bound, stop->slack);
 }
 
@@ -379,6 +382,7 @@ static void pass(struct holistic *holistic, size_t step, duration *latest, durat
 	duration deadline = transaction_deadline(transaction);
 	duration limit = HORIZON * duration_max(deadline, transaction->period);
 	duration most = holistic->ranking ? deadline : BOUND_NONE;
+	bool weary = holistic->round > ROUNDS_MAX || holistic->findings.effort > EFFORT_RUN;
 
 	if (stop->polls) {
 		*latest = duration_add(*latest, transaction->period);
@@ -386,7 +390,7 @@ static void pass(struct holistic *holistic, size_t step, duration *latest, durat
 	}
 	*jitter = duration_min(*jitter, most);
 	if (*jitter > passage->jitter)
-		raise_jitter(holistic, step, holistic->round > ROUNDS_MAX ? most : *jitter);
+		raise_jitter(holistic, step, weary ? most : *jitter);
 	if (network_is_task(holistic->model, step))
 		examine(holistic, stop->lane);
 	if (holistic->seats[stop->seat].stale && passage->local != BOUND_NONE)

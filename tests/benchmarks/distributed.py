@@ -56,15 +56,15 @@ def large_system(added: int) -> tuple[dict, float]:
 def describe(result: dict) -> str:
     if not result["feasible"]:
         return "not feasible"
-    load = sum(processor["load"] for processor in result["processors"]) / result["processors_used"]
-    return f"{result['processors_used']} processors at {load:.2f}, {result['objective']:.3f}"
+    load = mean(resource["load"] for resource in result["processors"] + result["buses"])
+    return f"objective {result['objective']:.3f}; the plan's own utilisation {load:.3f}"
 
 
 def run(report: Report) -> None:
     behind, reached = 0, 0.0
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory) / "large.conf"
-        for added in (0, 12, 24, 28, 32, 36):
+        for added in (0, 8, 16, 20, 24):
             system, load = large_system(added)
             path.write_text(text_of(system))
             results = {"hopa": takt("tune", "--method", "hopa", path),

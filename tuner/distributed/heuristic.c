@@ -214,8 +214,9 @@ void heuristic_queue(struct breeder *breeder, struct genome *genome)
 	free(due);
 }
 
-/* A step's excess is by how much it passes its local deadline, weighted by how its transaction
- * fares. Leaves it as a share of the largest in the transaction, and adds it to its resource's. */
+/* A step's excess is by how much its response, jitter included, passes its local deadline, weighted
+ * by how its transaction fares. Leaves it as a share of the largest in the transaction, and adds it
+ * to its resource's. */
 static void find_excess(const struct breeder *breeder, const struct transaction *transaction,
 			const double *deadlines, double *excess, struct ledger *ledger)
 {
@@ -223,11 +224,11 @@ static void find_excess(const struct breeder *breeder, const struct transaction 
 	double end = 0, largest = 1;
 
 	for (size_t i = transaction->first; i != STEP_NONE; i = steps[i].after) {
-		double latest = (double)breeder->findings->passages[i].latest;
+		const struct passage *passage = &breeder->findings->passages[i];
 
-		excess[i] = latest - end - deadlines[i];
+		end = (double)passage->latest;
+		excess[i] = fmin((double)passage->local, end) - deadlines[i];
 		largest = fmax(largest, fabs(excess[i]));
-		end = latest;
 	}
 	for (size_t i = transaction->first; i != STEP_NONE; i = steps[i].after) {
 		int resource = breeder->places[i].resource;

@@ -13,10 +13,12 @@
 
 enum {
 	BISECTIONS = 14,
+	EFFORT = 500000000, /* ends a bisection early, on the safe side */
 };
 
 /* It need not go on to the end, as lateness only grows. */
-static bool holds(struct holistic *holistic, const struct place *places, double scale, double slack)
+static bool holds(struct holistic *holistic, const struct place *places, double scale, double slack,
+		  int64_t *effort)
 {
 	holistic_reserve(holistic, scale, slack);
 
@@ -24,6 +26,7 @@ static bool holds(struct holistic *holistic, const struct place *places, double 
 
 	while (holistic_round(holistic) && findings_feasible(findings))
 		continue;
+	*effort += findings->effort;
 	return findings_feasible(findings);
 }
 
@@ -31,11 +34,12 @@ double machines_headroom(const struct model *model, const struct place *places)
 {
 	struct holistic *holistic = holistic_new(model, false);
 	double low = 1, high = HEADROOM_MAX;
+	int64_t effort = 0;
 
-	for (int i = 0; i < BISECTIONS; i++) {
+	for (int i = 0; i < BISECTIONS && effort < EFFORT; i++) {
 		double middle = sqrt(low * high);
 
-		*(holds(holistic, places, middle, 0) ? &low : &high) = middle;
+		*(holds(holistic, places, middle, 0, &effort) ? &low : &high) = middle;
 	}
 	holistic_free(holistic);
 	return low;
@@ -47,13 +51,14 @@ struct passage *machines_contract(const struct model *model, const struct place 
 	const struct network *network = model->network;
 	struct holistic *holistic = holistic_new(model, false);
 	double scale = (1 + headroom) / 2, low = 0, high = 1;
+	int64_t effort = 0;
 
-	if (!holds(holistic, places, scale, 0))
+	if (!holds(holistic, places, scale, 0, &effort))
 		scale = 1;
-	for (int i = 0; i < BISECTIONS; i++) {
+	for (int i = 0; i < BISECTIONS && effort < EFFORT; i++) {
 		double middle = (low + high) / 2;
 
-		*(holds(holistic, places, scale, middle) ? &low : &high) = middle;
+		*(holds(holistic, places, scale, middle, &effort) ? &low : &high) = middle;
 	}
 	holistic_reserve(holistic, scale, low);
 
