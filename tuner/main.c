@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "tuner/report/verb.h"
 #include "tuner/verbs/verbs.h"
 
 static const struct verb {

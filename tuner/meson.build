@@ -54,6 +54,7 @@ tuner_sources = files(
   'verbs/import.c',
   'verbs/inspect.c',
   'verbs/print.c',
+  'verbs/report.c',
   'verbs/tabulate.c',
   'verbs/tune.c',
 )

@@ -7,5 +7,4 @@ tuner_sources += files(
   'summary.c',
   'tasks.c',
   'timeline.c',
-  'verb.c',
 )

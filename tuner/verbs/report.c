@@ -1,5 +1,3 @@
-#include "tuner/report/verb.h"
-
 #include <sys/stat.h>
 
 #include "common/file/file.h"
