@@ -23,8 +23,15 @@ libconfig = dependency('libconfig')
 # The programs land side by side at the top of the build directory, as they do when installed.
 subdir('common')
 
+modules = get_option('prefix') / get_option('libdir') / 'takt'
 subdir('tuner')
 takt = executable('takt', 'tuner/main.c', dependencies: tuner, install: true)
+
+mpi = dependency('ompi-c', required: get_option('mpi'), include_type: 'system')
+if mpi.found()
+  shared_module('takt-mpi', 'tuner/search/transport.c', name_prefix: '', dependencies: mpi,
+    install: true, install_dir: modules)
+endif
 
 if get_option('daemon')
   subdir('daemon')

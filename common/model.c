@@ -1,4 +1,5 @@
 #include "common/model.h"
+#include "common/clans.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -296,6 +297,41 @@ char *model_term_name(const struct model *model, const struct term *term)
 			  &term->consumer);
 }
 
+struct lock_user {
+	const char *lock;
+	size_t task;
+};
+
+static int by_lock(const void *a, const void *b)
+{
+	const struct lock_user *one = a, *other = b;
+	int order = strcmp(one->lock, other->lock);
+
+	return order ? order : (one->task > other->task) - (one->task < other->task);
+}
+
+size_t *model_teams(const struct model *model)
+{
+	size_t *teams = clans_new(model->task_count), count = 0;
+
+	for (size_t i = 0; i < model->task_count; i++)
+		count += model->tasks[i].hold_count;
+
+	struct lock_user *users = memory_new(count, sizeof(*users)), *next = users;
+
+	for (size_t i = 0; i < model->task_count; i++)
+		for (size_t k = 0; k < model->tasks[i].hold_count; k++)
+			*next++ = (struct lock_user){ model->tasks[i].holds[k].lock, i };
+	qsort(users, count, sizeof(*users), by_lock);
+	for (size_t i = 1; i < count; i++)
+		if (!strcmp(users[i - 1].lock, users[i].lock))
+			clans_join(teams, users[i - 1].task, users[i].task);
+	for (size_t i = 0; i < model->task_count; i++)
+		teams[i] = clan_of(teams, i);
+	free(users);
+	return teams;
+}
+
 duration model_quantum(const struct model *model)
 {
 	return model->rr_quantum ? model->rr_quantum : KERNEL_RR_QUANTUM;
@@ -394,8 +430,8 @@ bool task_skips(const struct task *task)
 
 const char *criterion_name(enum criterion criterion)
 {
-	static const char *const names[] = { "jitter", "mean_response", "max_response", "freshness",
-					     "consistency" };
+	static const char *const names[] = { "jitter",    "mean_response", "max_response",
+					     "freshness", "consistency",   "cpus" };
 
 	return names[criterion];
 }

@@ -82,6 +82,7 @@ enum criterion {
 	 * before it, and take the mean over those starts of: */
 	CRITERION_FRESHNESS,   /* the sum of the ends' ages */
 	CRITERION_CONSISTENCY, /* the standard deviation of the ends */
+	CRITERION_CPUS,        /* only in a file: a model has `fewest_cpus` for it, and no term */
 };
 
 struct term {
@@ -159,6 +160,7 @@ struct model {
 	size_t task_count;
 	struct term *terms; /* none where the file has no objective; see model_objective() */
 	size_t term_count;
+	bool fewest_cpus; /* the number of CPUs in use counts before all the terms */
 	struct constraint *constraints;
 	size_t constraint_count;
 	struct network *network; /* NULL for one machine */
@@ -200,6 +202,10 @@ char *model_constraint_name(const struct model *model, const struct constraint *
 /* Of a term with a consumer, as "freshness gyro, accel > motor". The caller frees it. */
 char *model_term_name(const struct model *model, const struct term *term);
 
+/* For each task, the one that stands for its team: all that locks tie it to, which must share a
+ * CPU. The caller frees the array. */
+size_t *model_teams(const struct model *model);
+
 duration model_quantum(const struct model *model);
 duration model_resolution(const struct model *model);
 
@@ -217,6 +223,12 @@ static inline duration task_deadline(const struct task *task)
 
 /* The execution time that the analysis takes: the larger of the declared and the measured. */
 duration task_cost(const struct task *task);
+
+/* The share of a CPU that a timed task takes at that cost. */
+static inline double task_load(const struct task *task)
+{
+	return (double)task_cost(task) / (double)task->period;
+}
 
 /* The execution time that the analysis takes as the shortest. */
 duration task_least_cost(const struct task *task, const struct tuning *tuning);

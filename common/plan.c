@@ -61,17 +61,23 @@ cpu_set_t plan_cpus(const struct plan *plan)
 	return cpus;
 }
 
+int plan_cpu_count(const struct plan *plan)
+{
+	cpu_set_t cpus = plan_cpus(plan);
+
+	return CPU_COUNT(&cpus);
+}
+
 static double utilisation(const struct task *task)
 {
 	/* Tasks not yet measured count a little, which spreads them evenly. */
-	return task_timed(task) ? (double)task_cost(task) / (double)task->period : 0.01;
+	return task_timed(task) ? task_load(task) : 0.01;
 }
 
-static int by_falling_utilisation(const void *a, const void *b, void *tasks)
+static int by_falling_load(const void *a, const void *b, void *loads)
 {
 	size_t i = *(const size_t *)a, k = *(const size_t *)b;
-	double left = utilisation((const struct task *)tasks + i);
-	double right = utilisation((const struct task *)tasks + k);
+	double left = ((const double *)loads)[i], right = ((const double *)loads)[k];
 
 	return left != right ? (left < right) - (left > right) : (i > k) - (i < k);
 }
@@ -90,12 +96,16 @@ static int by_rising_deadline(const void *a, const void *b, void *tasks)
 	return left != right ? (left > right) - (left < right) : (i > k) - (i < k);
 }
 
-static void complete_cpus(struct plan *plan, const struct model *model, size_t *order)
+/* `homes` has the CPU of each team's leader, or -1. `loads` is of the teams' open tasks. */
+static void settle_teams(const struct plan *plan, const struct model *model, size_t *order,
+			 int *homes, double *loads)
 {
 	double load[CPU_SETSIZE] = { 0 };
 	cpu_set_t cpus = model->cpus;
 
 	for (size_t i = 0; i < plan->count; i++) {
+		if (homes[i] >= 0)
+			load[homes[i]] += loads[i];
 		if (!(model->tasks[i].given & PART_CPU))
 			continue;
 		load[plan->tasks[i].cpu] += utilisation(&model->tasks[i]);
@@ -105,19 +115,41 @@ static void complete_cpus(struct plan *plan, const struct model *model, size_t *
 	if (!CPU_COUNT(&cpus))
 		CPU_SET(0, &cpus);
 
-	qsort_r(order, plan->count, sizeof(*order), by_falling_utilisation, model->tasks);
-	for (size_t i = 0; i < plan->count; i++) {
-		const struct task *task = &model->tasks[order[i]];
+	qsort_r(order, plan->count, sizeof(*order), by_falling_load, loads);
+	for (size_t i = 0; i < plan->count && loads[order[i]] > 0; i++) {
 		int best = cpulist_next(&cpus, -1);
 
-		if (task->given & PART_CPU)
+		if (homes[order[i]] >= 0)
 			continue;
 		for (int cpu = best; cpu >= 0; cpu = cpulist_next(&cpus, cpu))
 			if (load[cpu] < load[best])
 				best = cpu;
-		plan->tasks[order[i]].cpu = best;
-		load[best] += utilisation(task);
+		homes[order[i]] = best;
+		load[best] += loads[order[i]];
 	}
+}
+
+static void complete_cpus(struct plan *plan, const struct model *model, size_t *order)
+{
+	size_t *teams = model_teams(model);
+	int *homes = memory_new(plan->count, sizeof(*homes));
+	double *loads = memory_new(plan->count, sizeof(*loads));
+
+	for (size_t i = 0; i < plan->count; i++)
+		homes[i] = -1;
+	for (size_t i = plan->count; i-- > 0;) {
+		if (model->tasks[i].given & PART_CPU)
+			homes[teams[i]] = plan->tasks[i].cpu;
+		else
+			loads[teams[i]] += utilisation(&model->tasks[i]);
+	}
+	settle_teams(plan, model, order, homes, loads);
+	for (size_t i = 0; i < plan->count; i++)
+		if (!(model->tasks[i].given & PART_CPU))
+			plan->tasks[i].cpu = homes[teams[i]];
+	free(teams);
+	free(homes);
+	free(loads);
 }
 
 /* Spreads `count` tasks, most urgent first, over the free levels from `top` down to `bottom`.

@@ -58,14 +58,16 @@ void plan_assign(struct plan *to, const struct plan *from);
 
 /* The CPUs that have a task. */
 cpu_set_t plan_cpus(const struct plan *plan);
+int plan_cpu_count(const struct plan *plan);
 
 /* The parts in which two assignments differ, as a mask of enum part. */
 unsigned assignment_difference(const struct assignment *a, const struct assignment *b);
 
 /*
- * Fills in the CPUs and priorities that the file does not give (task->given): each task on the
- * least loaded of the model's CPUs, and deadline-monotonic in the band, around the priorities that
- * are given. Without `cpus`, the one CPU is the first that a task names, else 0.
+ * Fills in the CPUs and priorities that the file does not give (task->given): each team on the
+ * CPU that one of its tasks names or else the least loaded of the model's CPUs, and
+ * deadline-monotonic in the band, around the priorities that are given. Without `cpus`, the one CPU
+ * is the first that a task names, else 0.
  */
 void plan_complete(struct plan *plan, const struct model *model);
 

@@ -1,4 +1,5 @@
 #include "common/proof.h"
+#include "common/cpulist.h"
 
 #include <stdbool.h>
 
@@ -120,4 +121,32 @@ void proof_print_remarks(const json_t *result, FILE *out)
 		fprintf(out,
 			"The hyperperiod is too long to follow, so %lld of the tasks count as if released at any time.\n",
 			unphased);
+}
+
+static void print_cpu_list(const json_t *list, FILE *out)
+{
+	cpu_set_t cpus;
+
+	CPU_ZERO(&cpus);
+	for (size_t i = 0; i < json_array_size(list); i++)
+		CPU_SET(json_integer_value(json_array_get(list, i)), &cpus);
+
+	char *text = cpulist_format(&cpus);
+
+	fputs(*text ? text : "none", out);
+	free(text);
+}
+
+void proof_print_cpus(const json_t *result, FILE *out)
+{
+	const json_t *used = json_object_get(result, "cpus_used");
+	const json_t *spare = json_object_get(result, "cpus_free");
+
+	if (json_array_size(used) + json_array_size(spare) < 2)
+		return;
+	fputs("CPUs in use: ", out);
+	print_cpu_list(used, out);
+	fputs("; free: ", out);
+	print_cpu_list(spare, out);
+	fputs(".\n", out);
 }

@@ -12,3 +12,6 @@ void proof_print_constraints(const json_t *result, FILE *out);
 void proof_print_remarks(const json_t *result, FILE *out);
 
 size_t proof_count_unproven(const json_t *result);
+
+/* A line on the CPUs in use, where there are several to choose from. */
+void proof_print_cpus(const json_t *result, FILE *out);

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "common/cpulist.h"
 #include "common/memory.h"
 #include "common/slots.h"
 
@@ -141,6 +142,25 @@ int result_read_table(const json_t *table, const struct model *model, struct pla
 	return valid ? 0 : error_set(error, EINVAL, "its table is not one for these tasks");
 }
 
+static json_t *cpus_json(const cpu_set_t *cpus)
+{
+	json_t *list = json_array();
+
+	for (int cpu = -1; (cpu = cpulist_next(cpus, cpu)) >= 0;)
+		json_array_append_new(list, json_integer(cpu));
+	return list;
+}
+
+void result_add_cpus(json_t *result, const struct model *model, const struct plan *plan)
+{
+	cpu_set_t used = plan_cpus(plan), spare;
+
+	CPU_OR(&spare, &model->cpus, &used);
+	CPU_XOR(&spare, &spare, &used);
+	json_object_set_new(result, "cpus_used", cpus_json(&used));
+	json_object_set_new(result, "cpus_free", cpus_json(&spare));
+}
+
 json_t *result_new(const struct model *model, const struct plan *plan,
 		   const struct analysis *analysis)
 {
@@ -153,6 +173,7 @@ json_t *result_new(const struct model *model, const struct plan *plan,
 	json_t *result = json_pack("{s:b, s:o}", "feasible", analysis->feasible, "tasks", tasks);
 
 	result_add_proof(result, model, analysis);
+	result_add_cpus(result, model, plan);
 	if (plan->slot_count)
 		json_object_set_new(result, "table", result_table(model, plan));
 	return result;

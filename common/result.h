@@ -49,3 +49,6 @@ json_t *result_find(const json_t *result, const char *name);
 
 /* A JSON string, with '?' for the high bytes of a text that is not UTF-8, as a path may not be. */
 json_t *result_text(const char *text);
+
+/* Adds `cpus_used`, and as `cpus_free` those of the model that have no task. */
+void result_add_cpus(json_t *result, const struct model *model, const struct plan *plan);

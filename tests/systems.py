@@ -10,6 +10,7 @@ from pathlib import Path
 from project import SHARED
 
 POSIX = 'model = "posix"; rr_quantum = "2ms";\n'
+FEWEST = 'objective = ({ minimize = "cpus"; });\n'
 
 
 def task(name: str, period: int, wcet: int, bcet: int = 0, more: str = "") -> str:

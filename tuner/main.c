@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "tuner/search/ranks.h"
 #include "tuner/verbs/verbs.h"
 
 static const struct verb {
@@ -43,6 +44,11 @@ static enum exit_status run_verb(const struct verb *verb, int argc, char **argv)
 	struct options options;
 	struct error error;
 
+	if (verb->run == verb_tune && ranks_join(&error) < 0) {
+		/* mpirun ends the others, which would wait. */
+		fprintf(stderr, "takt: cannot join the other ranks: %s\n", error.text);
+		exit(EXIT_MACHINE);
+	}
 	if (options_parse(&options, verb->options, argc, argv, &error) < 0) {
 		fprintf(stderr, "takt: %s\nTry takt %s --help.\n", error.text, verb->name);
 		return EXIT_INPUT;
@@ -91,7 +97,9 @@ int main(int argc, char **argv)
 
 	if (fflush(stdout) != 0 || ferror(stdout)) {
 		fprintf(stderr, "takt: cannot write the result: %s\n", strerror(errno));
-		return EXIT_MACHINE;
+		status = EXIT_MACHINE;
 	}
-	return (int)status;
+	ranks_leave();
+	/* mpirun gives the first status that is not 0, which should be that of rank 0. */
+	return ranks_own() ? EXIT_DONE : (int)status;
 }

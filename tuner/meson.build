@@ -33,8 +33,11 @@ tuner_sources = files(
   'search/memetic.c',
   'search/meter.c',
   'search/moves.c',
+  'search/packing.c',
   'search/paper.c',
+  'search/placement.c',
   'search/polish.c',
+  'search/ranks.c',
   'search/repair.c',
   'search/scales.c',
   'search/search.c',
@@ -64,5 +67,6 @@ subdir('table')
 
 tuner = declare_dependency(
   link_with: static_library('tuner', tuner_sources,
-    c_args: '-fno-math-errno', link_whole: kernels, dependencies: [common, threads]),
+    c_args: ['-fno-math-errno', '-DTAKT_MODULES="@0@"'.format(modules)],
+    link_whole: kernels, dependencies: [common, threads]),
   dependencies: [common, threads])

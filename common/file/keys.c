@@ -21,6 +21,7 @@ static const struct choice criterion_choices[] = {
 	{ "max_response", CRITERION_MAX_RESPONSE },
 	{ "freshness", CRITERION_FRESHNESS },
 	{ "consistency", CRITERION_CONSISTENCY },
+	{ "cpus", CRITERION_CPUS },
 	{ 0 },
 };
 

@@ -13,6 +13,12 @@ static int read_term(struct reader *reader, const config_setting_t *group,
 	tasks = config_setting_get_member(group, "tasks");
 	consumer = config_setting_get_member(group, "task");
 	inputs = config_setting_get_member(group, "inputs");
+	if (term->criterion == CRITERION_CPUS)
+		return setting_count(group) == 1
+			       ? 0
+			       : reader_fail(
+					 reader, group,
+					 "\"cpus\" counts before all other terms, and takes no tasks and no weight; write { minimize = \"cpus\"; }");
 	if (!criterion_has_consumer(term->criterion)) {
 		if (consumer || inputs)
 			return reader_fail(reader, consumer ? consumer : inputs,
@@ -34,7 +40,7 @@ static int read_term(struct reader *reader, const config_setting_t *group,
 int reader_objective(struct reader *reader, const config_setting_t *list,
 		     const struct directory *directory, struct model *model)
 {
-	size_t members = 0;
+	size_t members = 0, kept = 0;
 
 	if (reader_list(reader, list, MODEL_TASKS_MAX) < 0)
 		return -EINVAL;
@@ -50,5 +56,12 @@ int reader_objective(struct reader *reader, const config_setting_t *list,
 				"the terms of `objective` cover more than %d tasks in all; write fewer",
 				FILE_VALUES_MAX);
 	}
+	for (size_t i = 0; i < model->term_count; i++) {
+		if (model->terms[i].criterion == CRITERION_CPUS)
+			model->fewest_cpus = true;
+		else
+			model->terms[kept++] = model->terms[i];
+	}
+	model->term_count = kept;
 	return 0;
 }

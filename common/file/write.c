@@ -251,9 +251,17 @@ static void write_term(struct writer *writer, const struct model *model, const s
 
 static void write_objective(struct writer *writer, const struct model *model)
 {
-	if (!model->term_count)
+	if (!model->term_count && !model->fewest_cpus)
 		return;
 	fputs("\nobjective = (\n", writer->file);
+	if (model->fewest_cpus) {
+		start_line(writer);
+		open_group(writer);
+		write_key(writer, "minimize");
+		write_string(writer, criterion_name(CRITERION_CPUS));
+		close_group(writer);
+		flush_line(writer, 2, model->term_count ? "," : "");
+	}
 	for (size_t i = 0; i < model->term_count; i++) {
 		start_line(writer);
 		write_term(writer, model, &model->terms[i]);

@@ -171,6 +171,9 @@ int child_main(char **argv)
 	unsetenv("NOTIFY_SOCKET");
 	unsetenv("WATCHDOG_USEC");
 	unsetenv("WATCHDOG_PID");
+	/* The tuner of a daemon that mpirun has started is no rank. */
+	if (confined)
+		unsetenv("OMPI_COMM_WORLD_SIZE");
 	if (plain)
 		lower_file_limit();
 

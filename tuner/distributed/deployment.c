@@ -8,6 +8,7 @@
 #include "tuner/distributed/colony.h"
 #include "tuner/distributed/heuristic.h"
 #include "tuner/search/islands.h"
+#include "tuner/search/ranks.h"
 
 enum {
 	HOPA_ROUNDS = 30,
@@ -263,10 +264,13 @@ int deployment_search(const struct search *search, bool hopa, const struct model
 			       .immigrate = immigrate },
 	});
 	*found = (struct deployment){ choose(leader(&venture), start), 0 };
+	ranks_agree("places", (struct merit){ leader(&venture)->best->energy, 0 }, found->places,
+		    leader(&venture)->count * sizeof(*start));
 	for (size_t i = 0; i < search->islands; i++) {
 		found->evaluations += venture.colonies[i].breeder.meter.evaluations;
 		colony_clear(&venture.colonies[i]);
 	}
+	found->evaluations = ranks_conclude(found->evaluations);
 	free(venture.colonies);
 	choices_clear(&choices);
 	return 0;

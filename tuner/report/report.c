@@ -113,6 +113,8 @@ static void put_origins(FILE *out, const struct report *report)
 	const struct model *model = report->model;
 
 	fputs("<h2>Where the numbers come from</h2>\n<dl>\n<dt>Objective</dt><dd>", out);
+	if (model->fewest_cpus)
+		fputs("the fewest CPUs, and then<br>", out);
 	for (size_t i = 0; i < model->term_count && i < TERMS_LISTED; i++) {
 		fputs(i ? "<br>plus " : "", out);
 		put_term(out, model, &model->terms[i]);

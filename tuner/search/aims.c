@@ -1,6 +1,6 @@
 #include "tuner/search/aims.h"
 
-#include "common/memory.h"
+#include "common/clans.h"
 #include "tuner/search/ladder.h"
 #include "tuner/search/moves.h"
 
@@ -19,29 +19,20 @@ struct aims {
 	size_t fault_count;
 };
 
-static size_t clan_of(size_t *clans, size_t task)
-{
-	while (clans[task] != task)
-		task = clans[task] = clans[clans[task]];
-	return task;
-}
-
 struct aims *aims_new(const struct space *space)
 {
 	const struct model *model = space->model;
 	struct aims *aims = memory_new(1, sizeof(*aims));
-	size_t *clans = memory_new(model->task_count, sizeof(*clans));
+	size_t *clans = clans_new(model->task_count);
 
 	*aims = (struct aims){
 		space, clans, memory_new(model->task_count, sizeof(duration)),
 		memory_new(model->task_count + model->constraint_count, sizeof(struct fault)), 0
 	};
-	for (size_t i = 0; i < model->task_count; i++)
-		clans[i] = i;
 	for (size_t i = 0; i < model->constraint_count; i++)
 		for (size_t k = 1; k < model->constraints[i].task_count; k++)
-			clans[clan_of(clans, model->constraints[i].tasks[k])] =
-				clan_of(clans, model->constraints[i].tasks[0]);
+			clans_join(clans, model->constraints[i].tasks[0],
+				   model->constraints[i].tasks[k]);
 	for (size_t i = 0; i < model->task_count; i++)
 		clans[i] = clan_of(clans, i);
 	return aims;
@@ -123,11 +114,17 @@ static void shift_somewhere(const struct aims *aims, struct plan *plan, size_t t
 	}
 }
 
-/* Lessens what the task meets: by its rank, or by a move of it or a rival in time. */
+/* Lessens what the task meets: by its rank, or by a move of it or a rival in time or to another
+ * CPU. */
 static void relieve(const struct aims *aims, struct plan *plan, size_t task, struct random *random)
 {
 	const struct space *space = aims->space;
 	size_t rival = some_rival(plan, task, random);
+
+	if (space->movable_count && !random_below(random, 4) &&
+	    move_cpu(space, plan, random_below(random, 2) ? task : rival, random))
+		return;
+
 	uint64_t choice = random_below(random, space->offset_cycle[task] ? 10 : 7);
 
 	if (choice < 2)

@@ -2,6 +2,9 @@
  * Runs populations side by side, a thread for each, and stops them all between generations so that
  * they can trade. Knows nothing of what evolves. The outcome does not depend on which thread ran
  * which island, so where threads cannot be had, the others take their share.
+ *
+ * Under mpirun the islands of all ranks form one ring, and the run ends when any rank ends it. Each
+ * rank sees only its own islands, so the caller settles the winner with ranks_agree().
  */
 #pragma once
 
@@ -28,6 +31,10 @@ struct islands {
 	 * run. */
 	bool (*meet)(void *context);
 	struct migration migration; /* follows each meeting but the last */
+	/* Bytes without pointers that all islands must have alike in a generation. Every rank gets
+	 * those of the first, at the start and after each meeting. */
+	void *common;
+	size_t common_size;
 };
 
 void islands_run(const struct islands *islands);

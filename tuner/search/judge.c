@@ -86,9 +86,10 @@ bool judge_admits(struct judge *judge, const struct plan *from, const struct pla
 	for (size_t i = 0; i < plan->count; i++) {
 		const struct assignment *was = &from->tasks[i], *is = &plan->tasks[i];
 
-		if (was->priority == is->priority && was->policy == is->policy)
+		if (was->priority == is->priority && was->policy == is->policy &&
+		    was->cpu == is->cpu)
 			continue;
-		one_cpu &= cpu < 0 || cpu == is->cpu;
+		one_cpu &= (cpu < 0 || cpu == is->cpu) && was->cpu == is->cpu;
 		cpu = is->cpu;
 		top = (int)duration_max(top, duration_max(was->priority, is->priority));
 	}

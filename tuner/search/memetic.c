@@ -11,6 +11,7 @@
 #include "tuner/search/methods.h"
 #include "tuner/search/moves.h"
 #include "tuner/search/polish.h"
+#include "tuner/search/ranks.h"
 
 /* Shares of the budget. */
 #define RESCUE_UNTIL 0.5
@@ -46,6 +47,15 @@ struct island {
 	struct plan *draft;
 };
 
+/* The generation to come, as all islands have it. */
+struct season {
+	unsigned generations;
+	double age; /* from 0 to 1 */
+	struct window window;
+	uint64_t seed;
+	size_t member_count;
+};
+
 struct evolution {
 	const struct search *search;
 	const struct space *space;
@@ -54,13 +64,9 @@ struct evolution {
 	struct random random;
 	uint64_t earlier; /* evaluations, before this run */
 
-	/* The generation to come. */
-	unsigned generation, generations;
+	unsigned generation;
 	double from, until; /* on the meters */
-	double age;         /* from 0 to 1 */
-	struct window window;
-	uint64_t seed;
-	size_t member_count;
+	struct season season;
 };
 
 static double between(double first, double last, double age)
@@ -71,7 +77,8 @@ static double between(double first, double last, double age)
 static void anneal(struct island *island, const struct evolution *evolution, struct member *member,
 		   double until)
 {
-	double heat = between(HEAT_FIRST, HEAT_LAST, evolution->age) / (double)member->plan->count;
+	double heat =
+		between(HEAT_FIRST, HEAT_LAST, evolution->season.age) / (double)member->plan->count;
 	struct plan *draft = island->draft;
 
 	member->cost = judge_adopt(island->judge, member->plan);
@@ -202,8 +209,8 @@ static void evolve(void *context, size_t index)
 	const struct evolution *evolution = context;
 	struct island *island = evolution->islands[index];
 
-	judge_draw(island->judge, evolution->window, evolution->seed);
-	island->member_count = evolution->member_count;
+	judge_draw(island->judge, evolution->season.window, evolution->season.seed);
+	island->member_count = evolution->season.member_count;
 	if (!evolution->generation) {
 		settle(island, evolution, index);
 		sort_members(island);
@@ -242,17 +249,18 @@ static double least_slots(const struct evolution *evolution)
 static void prepare_generation(struct evolution *evolution)
 {
 	const struct rhythm *rhythm = &evolution->space->rhythm;
-	double tasks = (double)evolution->space->model->task_count, age = evolution->age;
+	double tasks = (double)evolution->space->model->task_count, age = evolution->season.age;
 	double slots = affordable(evolution, between(TRIALS_FIRST, TRIALS_LAST, age) * tasks);
 	double enough = fmax(window_whole(rhythm), 1000) * between(1, 8, age);
 
 	slots = fmin(fmax(fmin(slots, enough), least_slots(evolution)), SLOTS_MAX);
-	evolution->window = window_sample(rhythm, slots, &evolution->random);
-	evolution->seed = random_next(&evolution->random);
+	evolution->season.window = window_sample(rhythm, slots, &evolution->random);
+	evolution->season.seed = random_next(&evolution->random);
 
 	double members = affordable(evolution, TRIALS_A_MEMBER * tasks) / slots;
 
-	evolution->member_count = (size_t)fmax(1, fmin((double)evolution->member_count, members));
+	evolution->season.member_count =
+		(size_t)fmax(1, fmin((double)evolution->season.member_count, members));
 }
 
 static struct island *leader(const struct evolution *evolution)
@@ -297,12 +305,13 @@ static bool meet(void *context)
 	}
 	outcome_mark(evolution->outcome, evolution->search, champion->cost,
 		     champion->lateness == 0);
-	if (spent >= EVOLVE_UNTIL || evolution->generation == evolution->generations)
+	if (spent >= EVOLVE_UNTIL || evolution->generation == evolution->season.generations)
 		return false;
 	evolution->from = spent;
-	evolution->until =
-		spent + (EVOLVE_UNTIL - spent) / (evolution->generations - evolution->generation);
-	evolution->age = (double)evolution->generation++ / (evolution->generations - 1);
+	evolution->until = spent + (EVOLVE_UNTIL - spent) /
+					   (evolution->season.generations - evolution->generation);
+	evolution->season.age =
+		(double)evolution->generation++ / (evolution->season.generations - 1);
 	prepare_generation(evolution);
 	return true;
 }
@@ -341,28 +350,32 @@ void memetic_run(const struct search *search, const struct space *space, struct 
 		.islands = memory_new(search->islands, sizeof(struct island *)),
 		.random = { search->seed },
 		.earlier = outcome->evaluations,
-		.member_count = MEMBERS_MAX,
+		.season.member_count = MEMBERS_MAX,
 	};
 
 	for (size_t i = 0; i < search->islands; i++)
 		evolution.islands[i] = island_new(&evolution);
 	prepare_generation(&evolution);
-	evolution.generations =
-		(unsigned)fmax(3, fmin(GENERATIONS, affordable(&evolution, TRIALS_MIN) /
-							    ((double)evolution.window.length *
-							     evolution.window.rate)));
+	evolution.season.generations = (unsigned)fmax(
+		3, fmin(GENERATIONS, affordable(&evolution, TRIALS_MIN) /
+					     ((double)evolution.season.window.length *
+					      evolution.season.window.rate)));
 
 	struct migration ring = { member_packed_size(space->start->count), 1, false, emigrate,
 				  immigrate };
 
-	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet, ring });
+	islands_run(&(struct islands){ search->islands, &evolution, evolve, meet, ring,
+				       &evolution.season, sizeof(evolution.season) });
 
 	struct island *best = leader(&evolution);
+	uint64_t seed = random_next(&evolution.random);
 
 	/* On new draws, which have not helped to choose the champion. */
-	judge_draw(best->judge, evolution.window, random_next(&evolution.random));
+	ranks_agree("draws", (struct merit){ 0 }, &seed, sizeof(seed));
+	judge_draw(best->judge, evolution.season.window, seed);
 	polish(space, best->judge, &best->meter, &best->champion);
 	plan_assign(outcome->plan, best->champion.plan);
+	outcome_agree(outcome, "memetic", best->champion.lateness, best->champion.cost);
 	for (size_t i = 0; i < search->islands; i++)
 		island_free(evolution.islands[i]);
 	free(evolution.islands);

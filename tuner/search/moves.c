@@ -2,6 +2,8 @@
 
 #include "tuner/search/ladder.h"
 
+#define CPU_SHARE 0.2 /* of the moves, where teams can change their CPU */
+
 static bool one_in(struct random *random, uint64_t count)
 {
 	return !random_below(random, count);
@@ -179,8 +181,69 @@ bool move_rank(const struct space *space, struct plan *plan, struct random *rand
 			 random);
 }
 
+/* Above as many tasks of its CPU as have a longer deadline. */
+static void rank_by_deadline(const struct space *space, struct plan *plan, size_t task)
+{
+	const struct task *tasks = space->model->tasks;
+	struct assignment *own = &plan->tasks[task];
+	struct ladder ladder;
+	int patient = 0, level = 0;
+
+	ladder_without(&ladder, space, plan, task);
+	for (size_t i = 0; i < plan->count; i++)
+		patient += plan->tasks[i].cpu == own->cpu &&
+			   task_deadline(&tasks[i]) > task_deadline(&tasks[task]);
+	while (patient > 0)
+		patient -= ladder.members[++level];
+	if (!ladder_insert(space, plan, task, level) &&
+	    !ladder_join(space, plan, task, level, POLICY_FIFO))
+		ladder_join(space, plan, task, own->priority, own->policy);
+}
+
+void move_team(const struct space *space, struct plan *plan, size_t task, int cpu)
+{
+	SPACE_TEAM (space, task, member) {
+		if (plan->tasks[member].cpu == cpu)
+			continue;
+		plan->tasks[member].cpu = cpu;
+		rank_by_deadline(space, plan, member);
+	}
+}
+
+/* A newcomer seldom fits as it is. */
+static void fit_in(const struct space *space, struct plan *plan, size_t task, struct random *random)
+{
+	if (one_in(random, 2))
+		rank_task(space, plan, task, random);
+	if (space->offset_cycle[task] && !one_in(random, 4))
+		move_offset(space, plan, task, random);
+}
+
+bool move_cpu(const struct space *space, struct plan *plan, size_t task, struct random *random)
+{
+	if (!space->moves[task])
+		return false;
+
+	size_t other = space->movable[random_below(random, space->movable_count)];
+	int from = plan->tasks[task].cpu, to = plan->tasks[other].cpu;
+	bool exchange = from != to && one_in(random, 2);
+
+	while (!exchange && (to = space->cpus[random_below(random, space->cpu_count)]) == from)
+		;
+	move_team(space, plan, task, to);
+	if (exchange) {
+		move_team(space, plan, other, from);
+		fit_in(space, plan, other, random);
+	}
+	fit_in(space, plan, task, random);
+	return true;
+}
+
 bool move_any(const struct space *space, struct plan *plan, struct random *random)
 {
+	if (space->movable_count && random_unit(random) < CPU_SHARE)
+		return move_cpu(space, plan,
+				space->movable[random_below(random, space->movable_count)], random);
 	if (random_unit(random) >= space->shift_share)
 		return move_rank(space, plan, random);
 	return move_offset(
@@ -222,7 +285,8 @@ void move_cross(const struct space *space, struct plan *child, const struct plan
 	for (int level = top; level >= PRIORITY_MIN && count; level--) {
 		for (size_t i = 0; i < child->count && count; i++) {
 			if (mate->tasks[i].priority != level ||
-			    mate->tasks[i].cpu != mate->tasks[task].cpu)
+			    mate->tasks[i].cpu != mate->tasks[task].cpu ||
+			    child->tasks[i].cpu != mate->tasks[i].cpu)
 				continue;
 
 			size_t above = next_above(mate, i);

@@ -6,7 +6,11 @@
 /* Each returns false where it found nothing to change; the plan is then as it was. */
 bool move_rank(const struct space *space, struct plan *plan, struct random *random);
 bool move_offset(const struct space *space, struct plan *plan, size_t task, struct random *random);
+bool move_cpu(const struct space *space, struct plan *plan, size_t task, struct random *random);
 bool move_any(const struct space *space, struct plan *plan, struct random *random);
+
+/* Takes the task's team to a CPU, where each gets a rank that suits its deadline. */
+void move_team(const struct space *space, struct plan *plan, size_t task, int cpu);
 
 /* Gives each task that may have one a random offset. */
 void move_scatter(const struct space *space, struct plan *plan, struct random *random);

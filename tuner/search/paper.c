@@ -41,6 +41,7 @@ struct world {
 	const struct search *search;
 	const struct space *space;
 	struct outcome *outcome;
+	double best; /* the cost of its plan */
 	struct population *populations;
 	unsigned generation;
 	struct window window;
@@ -307,6 +308,7 @@ static bool meet(void *context)
 	}
 	if (best) {
 		plan_assign(world->outcome->plan, best->plan);
+		world->best = best->cost;
 		outcome_mark(world->outcome, world->search, best->cost, true);
 	}
 	return viable && !spent && world->generation++ < GENERATIONS;
@@ -339,7 +341,9 @@ static void list_releases(struct world *world)
 
 void paper_run(const struct search *search, const struct space *space, struct outcome *outcome)
 {
-	struct world world = { .search = search, .space = space, .outcome = outcome };
+	struct world world = {
+		.search = search, .space = space, .outcome = outcome, .best = INFINITY
+	};
 	struct random random = { search->seed };
 
 	if (!space->rankable_count)
@@ -363,7 +367,8 @@ void paper_run(const struct search *search, const struct space *space, struct ou
 	struct migration migration = { member_packed_size(space->start->count),
 				       POPULATION / MIGRANT_DIVISOR, true, emigrate, immigrate };
 
-	islands_run(&(struct islands){ search->islands, &world, evolve, meet, migration });
+	islands_run(&(struct islands){ search->islands, &world, evolve, meet, migration, NULL, 0 });
+	outcome_agree(outcome, "paper", 0, world.best);
 	for (struct population *each = world.populations;
 	     each < world.populations + search->islands; each++) {
 		while (each->count)

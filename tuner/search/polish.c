@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "tuner/search/ladder.h"
+#include "tuner/search/moves.h"
 #include "tuner/simulation/feed.h"
 
 /* The shares of the cost that count as no difference: for no change at all, and for fewer. */
@@ -35,6 +36,58 @@ static bool attempt(struct polisher *polisher)
 	judge_accept(polisher->judge);
 	member_assign(best, &(struct member){ polisher->draft, lateness, cost });
 	return true;
+}
+
+/* How many more tasks would be on their first CPU if two CPUs traded all their tasks. 0 where they
+ * cannot. */
+static int homecomers(const struct space *space, const struct plan *plan, int one, int other)
+{
+	int gain = 0;
+
+	for (size_t i = 0; i < plan->count; i++) {
+		int cpu = plan->tasks[i].cpu, home = space->start->tasks[i].cpu;
+
+		if (cpu != one && cpu != other)
+			continue;
+		if (!space->moves[i])
+			return 0;
+		gain += (home == one + other - cpu) - (home == cpu);
+	}
+	return gain;
+}
+
+/* Brings the task back with all of its CPU, or else with its team alone. */
+static bool restore_cpu(struct polisher *polisher, size_t task)
+{
+	const struct space *space = polisher->space;
+	struct plan *draft = polisher->draft;
+	int cpu = draft->tasks[task].cpu, home = space->start->tasks[task].cpu;
+
+	if (cpu == home)
+		return false;
+	if (homecomers(space, draft, cpu, home) > 0) {
+		for (struct assignment *each = draft->tasks; each < draft->tasks + draft->count;
+		     each++)
+			if (each->cpu == cpu || each->cpu == home)
+				each->cpu = cpu + home - each->cpu;
+		if (attempt(polisher))
+			return true;
+	}
+	move_team(space, draft, task, home);
+	return attempt(polisher);
+}
+
+static void restore_cpus(struct polisher *polisher)
+{
+	const struct space *space = polisher->space;
+	bool changed = true;
+
+	for (size_t round = 0; changed && round < space->cpu_count; round++) {
+		changed = false;
+		for (size_t i = 0; i < space->movable_count && meter_spent(polisher->meter) < 1;
+		     i++)
+			changed |= restore_cpu(polisher, space->movable[i]);
+	}
 }
 
 static void restore_wholesale(struct polisher *polisher)
@@ -201,6 +254,7 @@ void polish(const struct space *space, struct judge *judge, struct meter *meter,
 		.limit = best->cost * (1 + EQUAL_PARTS) + rounding,
 	};
 
+	restore_cpus(&polisher);
 	restore_wholesale(&polisher);
 	restore_singly(&polisher);
 	restore_names(&polisher);

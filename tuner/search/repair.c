@@ -155,6 +155,7 @@ uint64_t repair_run(const struct search *search, const struct space *space, stru
 	islands_run(&(struct islands){
 		.count = repair.count, .context = &repair, .evolve = evolve, .meet = meet });
 	plan_assign(outcome->plan, leader(&repair)->best.plan);
+	outcome_agree(outcome, "repair", leader(&repair)->best.lateness, 0);
 	for (struct workshop *workshop = repair.workshops;
 	     workshop < repair.workshops + repair.count; workshop++) {
 		outcome->evaluations += workshop->meter.evaluations;

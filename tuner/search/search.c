@@ -1,9 +1,11 @@
 #include <string.h>
 
 #include "common/analysis/analysis.h"
+#include "common/cpulist.h"
 #include "common/memory.h"
 #include "tuner/search/audsley.h"
 #include "tuner/search/methods.h"
+#include "tuner/search/ranks.h"
 #include "tuner/search/scales.h"
 
 #define OVERLOAD_TIME (50 * MILLISECOND)
@@ -45,16 +47,32 @@ void outcome_mark(struct outcome *outcome, const struct search *search, double o
 		search->progress(search->context, &milestone);
 }
 
-/* Whether every CPU that has tasks is asked for all its time or more. */
+void outcome_agree(struct outcome *outcome, const char *subject, double lateness, double cost)
+{
+	ranks_agree(subject, (struct merit){ lateness, cost }, outcome->plan,
+		    plan_size(outcome->plan->count, 0));
+}
+
+static bool has_free_cpu(const struct model *model)
+{
+	for (size_t i = 0; CPU_COUNT(&model->cpus) > 1 && i < model->task_count; i++)
+		if (!(task_fixed(&model->tasks[i]) & PART_CPU))
+			return true;
+	return false;
+}
+
+/* Whether every CPU that has tasks, or could have, is asked for all its time or more. */
 static bool hopeless(const struct model *model, const struct plan *plan)
 {
 	double load[CPU_SETSIZE] = { 0 };
+	cpu_set_t cpus = plan_cpus(plan);
 
 	for (size_t i = 0; i < plan->count; i++)
-		load[plan->tasks[i].cpu] +=
-			(double)task_cost(&model->tasks[i]) / (double)model->tasks[i].period;
-	for (size_t i = 0; i < plan->count; i++)
-		if (load[plan->tasks[i].cpu] < 1 - 1e-9)
+		load[plan->tasks[i].cpu] += task_load(&model->tasks[i]);
+	if (has_free_cpu(model))
+		CPU_OR(&cpus, &cpus, &model->cpus);
+	for (int cpu = -1; (cpu = cpulist_next(&cpus, cpu)) >= 0;)
+		if (load[cpu] < 1 - 1e-9)
 			return false;
 	return true;
 }
@@ -91,27 +109,34 @@ static void run_method(const struct search *search, const struct model *model,
 	struct plan *start = plan_copy(outcome->plan);
 	struct space *space = space_new(model, simulated, start, phased(model, start));
 
-	if (space->shiftable_count || space->rankable_count)
+	if (space->shiftable_count || space->rankable_count || space->movable_count)
 		(search->method == METHOD_MEMETIC ? memetic_run : paper_run)(search, space,
 									     outcome);
 	space_free(space);
 	free(start);
 }
 
-/* Takes one of so many equal parts of what is left of the search's budget. */
-static struct search take_part(struct search *search, unsigned parts)
+struct search search_take(struct search *search, unsigned parts)
 {
 	struct search part = *search;
 
 	part.budget.start = clock_now();
 	if (search->budget.end)
-		part.budget.end =
-			part.budget.start + (search->budget.end - part.budget.start) / parts;
+		part.budget.end = part.budget.start +
+				  duration_max((search->budget.end - part.budget.start) / parts, 1);
 	if (search->budget.steps) {
 		part.budget.steps = (search->budget.steps - 1) / parts + 1;
 		search->budget.steps -= search->budget.steps / parts;
 	}
 	return part;
+}
+
+void search_charge(struct search *search, uint64_t steps)
+{
+	struct budget *budget = &search->budget;
+
+	if (budget->steps)
+		budget->steps = steps < budget->steps ? budget->steps - steps : 1;
 }
 
 /* The fastest tasks first. Feasibility needs all tasks free at once, and so comes before that. */
@@ -121,12 +146,12 @@ static void run_by_scales(struct search *search, const struct model *model,
 	duration began = search->budget.start;
 
 	if (!feasible(model, outcome->plan)) {
-		struct search part = take_part(search, 2);
+		struct search part = search_take(search, 2);
 
 		run_method(&part, model, model, outcome);
 	}
 	while (count--) {
-		struct search part = take_part(search, count + 1);
+		struct search part = search_take(search, count + 1);
 		struct model *focused = scale_focus(model, scales[count]);
 		struct model *coarse = scale_coarsen(focused, scales[count]);
 
@@ -171,24 +196,20 @@ static bool has_free_offset(const struct model *model)
 	return false;
 }
 
-/* Uses one of so many parts of the budget at most, and leaves the rest in the search. */
-static void run_repair(struct search *search, unsigned parts, const struct model *model,
-		       struct outcome *outcome)
+void search_repair(struct search *search, unsigned parts, const struct model *model,
+		   struct outcome *outcome)
 {
 	struct plan *start = plan_copy(outcome->plan);
 	struct space *space = space_new(model, model, start, true);
 	struct budget *budget = &search->budget;
-	struct search whole = *search, part = take_part(&whole, parts);
+	struct search whole = *search, part = search_take(&whole, parts);
 	uint64_t steps = 0;
 
 	if (!budget->end && !budget->steps)
 		part.budget.steps = REPAIR_STEPS;
-	if (budget->end)
-		part.budget.end = duration_max(part.budget.end, part.budget.start + 1);
-	if (space->shiftable_count || space->rankable_count)
+	if (space->shiftable_count || space->rankable_count || space->movable_count)
 		steps = repair_run(&part, space, outcome);
-	if (budget->steps)
-		budget->steps = steps < budget->steps ? budget->steps - steps : 1;
+	search_charge(search, steps);
 	space_free(space);
 	free(start);
 }
@@ -203,12 +224,12 @@ static void reach_feasibility(struct search *search, const struct model *model,
 			return;
 
 		/* Round robin may yet do without the offsets, and such a plan is the sturdier. */
-		struct search part = take_part(search, 2);
+		struct search part = search_take(search, 2);
 
 		run_method(&part, model, model, outcome);
 	}
 	if (!feasible(model, outcome->plan))
-		run_repair(search, 1, model, outcome);
+		search_repair(search, 1, model, outcome);
 }
 
 /* Whether the search can keep to plans that are feasible with the reserve. */
@@ -219,7 +240,7 @@ static bool afford_reserve(struct search *search, const struct model *roomy,
 		return true;
 	if (!roomy->constraint_count)
 		return search->method == METHOD_MEMETIC && orderable(search, roomy, outcome->plan);
-	run_repair(search, 4, roomy, outcome);
+	search_repair(search, 4, roomy, outcome);
 	return feasible(roomy, outcome->plan);
 }
 
@@ -241,6 +262,31 @@ static void improve(struct search *search, const struct model *model, struct out
 		outcome->curve[i].elapsed += search->budget.start - began;
 }
 
+/* Gives the CPUs that the rest of the search may use. `roomy` may be NULL. */
+static cpu_set_t place(struct search *search, const struct model *model, const struct model *roomy,
+		       struct outcome *outcome)
+{
+	/* The reserve is worth a move, but neither a proof nor a further CPU. */
+	if (roomy && !(model->fewest_cpus && feasible(model, outcome->plan))) {
+		struct plan *start = plan_copy(outcome->plan);
+		struct search part = search_take(search, 8);
+
+		placement_spread(&part, roomy, outcome);
+		if (!feasible(roomy, outcome->plan))
+			plan_assign(outcome->plan, start);
+		free(start);
+	}
+	placement_spread(search, model, outcome);
+	if (!model->fewest_cpus)
+		return model->cpus;
+	if (!feasible(model, outcome->plan))
+		search_repair(search, 2, model, outcome);
+	if (!feasible(model, outcome->plan))
+		return model->cpus;
+	placement_shrink(search, roomy ? roomy : model, outcome);
+	return placement_confine(model, outcome->plan).cpus;
+}
+
 struct outcome search_run(const struct search *search, const struct model *model,
 			  const struct plan *start)
 {
@@ -257,8 +303,15 @@ struct outcome search_run(const struct search *search, const struct model *model
 		budget->end =
 			budget->start + search_time(model, start, budget->end - budget->start);
 
-	struct model *roomy = model_with_reserve(model);
+	struct model *roomy = model_with_reserve(model), confined = *model;
 
+	if (own.method == METHOD_MEMETIC && has_free_cpu(model))
+		confined.cpus = place(&own, model, roomy, &outcome);
+	else
+		CPU_ZERO(&confined.cpus);
+	model = &confined;
+	if (roomy)
+		roomy->cpus = confined.cpus;
 	if (roomy && afford_reserve(&own, roomy, &outcome))
 		model = roomy;
 	else if (!feasible(model, outcome.plan))
@@ -266,6 +319,7 @@ struct outcome search_run(const struct search *search, const struct model *model
 	if (!own.any_feasible || !phased(model, outcome.plan))
 		improve(&own, model, &outcome);
 	model_free(roomy);
+	outcome.evaluations = ranks_conclude(outcome.evaluations);
 	return outcome;
 }
 

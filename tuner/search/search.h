@@ -1,4 +1,4 @@
-/* The search for a better plan. Each task keeps its CPU. docs/tuner.md describes the methods. */
+/* The search for a better plan. docs/tuner.md describes the methods. */
 #pragma once
 
 #include "common/plan.h"

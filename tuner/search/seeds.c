@@ -55,7 +55,7 @@ void seed_rescue(const struct space *space, struct judge *judge, struct meter *m
 		 struct member *member, double until, struct random *random)
 {
 	struct plan *held = plan_copy(member->plan), *tried = plan_copy(member->plan);
-	uint64_t cycle = RESCUE_CYCLE * space->rankable_count;
+	uint64_t cycle = RESCUE_CYCLE * (space->rankable_count + space->movable_count);
 	double lateness = member->lateness;
 
 	for (uint64_t move = 0; cycle && member->lateness > 0 && meter_spent(meter) < until;
@@ -64,7 +64,9 @@ void seed_rescue(const struct space *space, struct judge *judge, struct meter *m
 
 		plan_assign(tried, held);
 		meter->steps += tried->count;
-		if (!move_rank(space, tried, random))
+		if (space->movable_count && !random_below(random, 3)
+			    ? !move_cpu(space, tried, random_below(random, tried->count), random)
+			    : !move_rank(space, tried, random))
 			continue;
 
 		double found = judge_lateness(judge, tried);

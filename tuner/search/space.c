@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "common/cpulist.h"
 #include "tuner/simulation/lanes.h"
 
 static duration offset_cycle(const struct space *space, size_t task)
@@ -14,7 +15,8 @@ static duration offset_cycle(const struct space *space, size_t task)
 		return model->tasks[task].period > space->resolution ? model->tasks[task].period
 								     : 0;
 
-	duration cycle = phase_cycle(model, space->rhythm.input ? NULL : space->start, task);
+	bool meets_all = space->rhythm.input || space->movable_count;
+	duration cycle = phase_cycle(model, meets_all ? NULL : space->start, task);
 
 	if (cycle <= space->resolution)
 		return 0;
@@ -82,9 +84,41 @@ static duration reach(const struct space *space)
 		longest = duration_max(longest, model->tasks[space->rankable[i]].period);
 	for (size_t i = 0; i < space->shiftable_count; i++)
 		longest = duration_max(longest, model->tasks[space->shiftable[i]].period);
+	for (size_t i = 0; i < space->movable_count; i++)
+		longest = duration_max(longest, model->tasks[space->movable[i]].period);
 	if (space->rhythm.frames->length || space->rhythm.loose)
 		longest /= LANES;
 	return duration_max(counted, duration_min(longest, LANES * counted));
+}
+
+static void find_teams(struct space *space)
+{
+	const struct model *model = space->model;
+	size_t *teams = model_teams(model), count = model->task_count;
+
+	space->cpus = memory_new((size_t)CPU_COUNT(&model->cpus), sizeof(*space->cpus));
+	for (int cpu = -1; (cpu = cpulist_next(&model->cpus, cpu)) >= 0;)
+		space->cpus[space->cpu_count++] = cpu;
+	space->fellow = memory_new(count, sizeof(*space->fellow));
+	space->moves = memory_new(count, sizeof(*space->moves));
+	space->movable = memory_new(count, sizeof(*space->movable));
+	for (size_t i = 0; i < count; i++) {
+		space->fellow[i] = i;
+		space->moves[i] = space->cpu_count > 1;
+	}
+	for (size_t i = 0; i < count; i++) {
+		space->moves[teams[i]] &= !space_ties(space, i);
+		if (teams[i] == i)
+			continue;
+		space->fellow[i] = space->fellow[teams[i]];
+		space->fellow[teams[i]] = i;
+	}
+	for (size_t i = 0; i < count; i++) {
+		space->moves[i] = space->moves[teams[i]];
+		if (teams[i] == i && space->moves[i])
+			space->movable[space->movable_count++] = i;
+	}
+	free(teams);
 }
 
 struct space *space_new(const struct model *model, const struct model *simulated,
@@ -103,6 +137,7 @@ struct space *space_new(const struct model *model, const struct model *simulated
 		.shiftable = memory_new(start->count, sizeof(*space->shiftable)),
 		.rankable = memory_new(start->count, sizeof(*space->rankable)),
 	};
+	find_teams(space);
 	for (size_t i = 0; i < start->count; i++) {
 		space->offset_cycle[i] = offset_cycle(space, i);
 		if (space->offset_cycle[i])
@@ -126,6 +161,10 @@ void space_free(struct space *space)
 	free(space->shiftable);
 	distribution_clear(&space->shift_choice);
 	free(space->rankable);
+	free(space->fellow);
+	free(space->moves);
+	free(space->movable);
+	free(space->cpus);
 	free(space);
 }
 

@@ -18,6 +18,13 @@ struct space {
 	/* The tasks whose offset may change, and those whose priority or policy may. */
 	size_t *shiftable, *rankable;
 	size_t shiftable_count, rankable_count;
+	/* The tasks of a team (model_teams) form a ring, and change their CPU together. */
+	size_t *fellow;
+	bool *moves;     /* for each task: whether its team may */
+	size_t *movable; /* one task of each such team */
+	size_t movable_count;
+	int *cpus; /* the model's */
+	size_t cpu_count;
 	double shift_share;               /* of the moves that should go to offsets */
 	struct distribution shift_choice; /* of indices into `shiftable` */
 };
@@ -34,6 +41,20 @@ static inline bool space_fixes(const struct space *space, size_t task, enum part
 {
 	return space->model->tasks[task].fixed & part;
 }
+
+/* Whether the task must keep its CPU. One that is outside `cpus` was put there on purpose. */
+static inline bool space_ties(const struct space *space, size_t task)
+{
+	return space_fixes(space, task, PART_CPU) ||
+	       !CPU_ISSET(space->start->tasks[task].cpu, &space->model->cpus);
+}
+
+/* Loops over the team of a task. */
+/* NOLINTBEGIN(bugprone-macro-parentheses): it declares `member` */
+#define SPACE_TEAM(space, task, member)                  \
+	for (size_t member = (task); member != SIZE_MAX; \
+	     member = (space)->fellow[member] == (task) ? SIZE_MAX : (space)->fellow[member])
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static inline bool space_in_band(const struct space *space, int priority)
 {

@@ -5,8 +5,8 @@
 enum {
 	STAGE_GROWTH = 3,
 	STAGE_SLOTS_MIN = 60,
-	RIVALS_MAX = 16, /* compared in pairs; a block with more is simulated */
-	CHANGE_OFFSET = 1,
+	RIVALS_MAX = 16,   /* compared in pairs; a block with more is simulated */
+	CHANGE_OFFSET = 1, /* or CPU */
 	CHANGE_RANK = 2,
 };
 
@@ -189,7 +189,7 @@ static void find_changes(struct trace *trace, const struct plan *plan)
 					*was = trace->plan ? &trace->plan->tasks[i] : NULL;
 
 		trace->changes[i] = 0;
-		if (!was || was->offset != is->offset) {
+		if (!was || was->offset != is->offset || was->cpu != is->cpu) {
 			feed_add(trace->feed, i, is->offset);
 			trace->changes[i] = CHANGE_OFFSET;
 			trace->moved |= task_bit(i);

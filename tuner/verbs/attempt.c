@@ -102,8 +102,11 @@ static void assessment_clear(struct assessment *assessment)
 }
 
 /* Whether fresh draws speak against a plan that only the search's own have chosen. */
-static bool worse(const struct assessment *after, const struct assessment *before)
+static bool worse(const struct model *model, const struct assessment *after,
+		  const struct assessment *before)
 {
+	if (model->fewest_cpus && plan_cpu_count(after->plan) < plan_cpu_count(before->plan))
+		return false;
 	return before->analysis->feasible &&
 	       after->estimate->objective > before->estimate->objective * (1 + WORSE);
 }
@@ -135,7 +138,7 @@ struct attempt attempt_run(struct search search, const struct model *model,
 	if (plan_equal(attempt.outcome.plan, start))
 		return attempt;
 	attempt.after = assess(model, attempt.outcome.plan, search.seed, all, least_steps);
-	if (worse(&attempt.after, &attempt.before)) {
+	if (worse(model, &attempt.after, &attempt.before)) {
 		plan_assign(attempt.outcome.plan, start);
 		assessment_clear(&attempt.after);
 	}

@@ -172,6 +172,7 @@ void answer_print(const json_t *answer)
 	print_tasks(answer);
 	putchar('\n');
 	proof_print_constraints(answer, stdout);
+	proof_print_cpus(answer, stdout);
 	print_objective(answer);
 	tabulate_print_outcome(answer);
 	print_verdict(answer);

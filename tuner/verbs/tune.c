@@ -1,7 +1,10 @@
+#include <math.h>
 #include <signal.h>
+#include <string.h>
 
 #include "common/file/file.h"
 #include "common/memory.h"
+#include "tuner/search/ranks.h"
 #include "tuner/verbs/attempt.h"
 #include "tuner/verbs/distribute.h"
 #include "tuner/verbs/tabulate.h"
@@ -78,12 +81,39 @@ static json_t *tune(const struct options *options, const struct model *model, st
 	return answer;
 }
 
+/* Of all ranks' tables, the least late. Without any, an answer that is sure comes first. */
+static json_t *best_table(json_t *answer, const struct model *model, struct plan **plan)
+{
+	struct analysis *analysis = analysis_run(model, *plan);
+	const json_t *lateness = json_object_get(answer, "lateness_ns");
+	struct merit merit = { (*plan)->slot_count ? analysis->lateness : INFINITY,
+			       lateness ? json_number_value(lateness)
+					: json_is_null(json_object_get(answer, "decided_ns")) };
+	char *text = memory_check(json_dumps(answer, JSON_COMPACT));
+
+	ranks_conclude(0);
+
+	struct parcel said = ranks_choose("answer", merit, text, strlen(text));
+	struct parcel table =
+		ranks_choose("table", merit, *plan, plan_size((*plan)->count, (*plan)->slot_count));
+
+	json_decref(answer);
+	answer = memory_check(json_loadb(said.bytes, said.size, 0, NULL));
+	free(*plan);
+	*plan = table.bytes;
+	free(said.bytes);
+	free(text);
+	free(analysis);
+	return answer;
+}
+
 static json_t *tune_table(const struct options *options, const struct model *model,
 			  struct plan **plan, duration began)
 {
 	struct search search = attempt_search(options, model, began, &interrupted);
+	json_t *answer = tabulate(&search, options->preempt, model, plan);
 
-	return tabulate(&search, options->preempt, model, plan);
+	return answer && ranks_count() > 1 ? best_table(answer, model, plan) : answer;
 }
 
 static enum exit_status tune_network(const struct options *options, struct model *model,
@@ -107,12 +137,32 @@ static bool save(const char *path, const struct model *model, const struct plan 
 	return status == 0;
 }
 
-enum exit_status verb_tune(const struct options *options)
+/* Only rank 0 needs to have the file. */
+static bool read_for_all(const struct options *options, struct model **model, struct plan **plan)
+{
+	bool known = !ranks_own() && answer_read_any(options, model, plan);
+
+	if (ranks_count() == 1)
+		return known;
+
+	char *text = known ? file_format(*model, (*model)->network ? NULL : *plan, NULL) : NULL;
+	struct parcel file =
+		ranks_choose("file", (struct merit){ 0 }, text, text ? strlen(text) : 0);
+	struct error error;
+
+	if (ranks_own() && file.size)
+		known = file_parse(options->path, file.bytes, file.size, model, plan, &error) == 0;
+	free(file.bytes);
+	free(text);
+	return known;
+}
+
+static enum exit_status tune_file(const struct options *options)
 {
 	struct model *model;
 	struct plan *plan;
 
-	if (!answer_read_any(options, &model, &plan))
+	if (!read_for_all(options, &model, &plan))
 		return EXIT_INPUT;
 	if (model->network)
 		return tune_network(options, model, plan);
@@ -143,4 +193,15 @@ enum exit_status verb_tune(const struct options *options)
 	model_free(model);
 	free(plan);
 	return status;
+}
+
+enum exit_status verb_tune(const struct options *options)
+{
+	struct options own = *options;
+
+	if (ranks_own()) {
+		own.seed = random_next(&(struct random){ options->seed + ranks_own() });
+		own.output = own.machines = NULL;
+	}
+	return tune_file(&own);
 }

@@ -56,9 +56,8 @@ static void enumerate(struct census *census, unsigned rest, int priority)
 		     policy++) {
 			for (size_t i = 0; i < plan->count; i++)
 				if (level >> i & 1)
-					plan->tasks[i] =
-						(struct assignment){ .policy = policy,
-								     .priority = priority };
+					plan->tasks[i] = (struct assignment){ plan->tasks[i].cpu,
+									      policy, priority, 0 };
 			enumerate(census, rest & ~level, priority + 1);
 		}
 	}
@@ -77,7 +76,7 @@ static double exhaust(struct set set, struct rig *rig, bool shared_levels)
 }
 
 /* Constant execution times, so that one hyperperiod gives the exact objective. */
-static struct set exact_set(struct random *random, int count)
+static struct set exact_set(struct random *random, int count, double load)
 {
 	static const duration periods[] = { 12, 15, 20, 24, 30, 40, 60 };
 	struct row rows[TASKS] = { 0 };
@@ -85,9 +84,12 @@ static struct set exact_set(struct random *random, int count)
 	for (int i = 0; i < count; i++) {
 		duration period = 10 * periods[random_below(random, LENGTH(periods))];
 
-		rows[i] = (struct row){ .cost = between(random, period / 3, period - 1) / count,
-					.period = period,
-					.priority = LOWEST + i };
+		rows[i] = (struct row){
+			.cost = (duration)((double)between(random, period / 3, period - 1) * load) /
+				count,
+			.period = period,
+			.priority = LOWEST + i
+		};
 	}
 
 	struct set set = set_new(rows, (size_t)count, MILLISECOND / 10);
@@ -104,7 +106,7 @@ TEST(it_finds_the_exhaustive_optimum)
 	struct random random = { 1 };
 
 	for (size_t round = 0; round < LENGTH(sizes); round++) {
-		struct set set = exact_set(&random, sizes[round]);
+		struct set set = exact_set(&random, sizes[round], 1);
 		struct rig rig = rig_new(set.model, CYCLE * MILLISECOND, vector_unit_best());
 		struct plan *plan = tune(set, METHOD_MEMETIC, UINT64_C(2) << sizes[round], 1);
 		double best = exhaust(set, &rig, true), found = rig_run(rig, plan, NULL);
@@ -117,6 +119,82 @@ TEST(it_finds_the_exhaustive_optimum)
 		rig_free(rig);
 		set_free(set);
 	}
+}
+
+static void share_lock(struct set set, size_t one, size_t other)
+{
+	for (size_t i = 0; i < 2; i++) {
+		struct task *task = &set.model->tasks[i ? one : other];
+
+		task->holds = memory_new(1, sizeof(*task->holds));
+		task->holds[task->hold_count++] = (struct hold){ memory_string("bus"), 1 };
+	}
+}
+
+/* exhaust() for every placement. With `fewest_cpus`, for those on the fewest that are feasible. */
+static double exhaust_cpus(struct set set, struct rig *rig, int *fewest)
+{
+	struct plan *plan = plan_copy(set.plan);
+	int cpus = CPU_COUNT(&set.model->cpus);
+	double best = INFINITY;
+
+	*fewest = cpus;
+	for (int code = 0; code < pow(cpus, (double)plan->count); code++) {
+		int used = 0;
+		bool first_of_its_kind = true; /* the CPUs are alike */
+
+		for (int i = 0, rest = code; i < (int)plan->count; i++, rest /= cpus) {
+			plan->tasks[i].cpu = rest % cpus;
+			first_of_its_kind &= rest % cpus <= used;
+			used += rest % cpus == used;
+		}
+		if (!set.model->fewest_cpus)
+			used = cpus;
+		if (!first_of_its_kind || used > *fewest)
+			continue;
+
+		double found = exhaust((struct set){ set.model, plan }, rig, true);
+
+		if (isfinite(found) && (used < *fewest || found < best)) {
+			best = found;
+			*fewest = used;
+		}
+	}
+	free(plan);
+	return best;
+}
+
+TEST(it_finds_the_exhaustive_optimum_on_several_cpus)
+{
+	struct random random = { 5 };
+	int freed = 0;
+
+	for (int round = 0; round < 20; round++) {
+		int count = 4 + round / 8, cpus = 2 + round % 2, fewest;
+		struct set set = exact_set(&random, count, round % 8 < 2 ? 1.3 : 2.2);
+
+		for (int cpu = 0; cpu < cpus; cpu++)
+			CPU_SET(cpu, &set.model->cpus);
+		for (int i = 0; i < count; i++)
+			set.plan->tasks[i].cpu = (int)random_below(&random, (uint64_t)cpus);
+		set.model->fewest_cpus = round % 4 < 2;
+		if (round % 3 == 2)
+			share_lock(set, 0, 2);
+
+		struct rig rig = rig_new(set.model, CYCLE * MILLISECOND, vector_unit_best());
+		struct plan *plan = tune(set, METHOD_MEMETIC, UINT64_C(4) << count, 1);
+		double best = exhaust_cpus(set, &rig, &fewest), found = rig_run(rig, plan, NULL);
+
+		assert_true(isfinite(best) && set_feasible((struct set){ set.model, plan }));
+		assert_true(plan_cpu_count(plan) <= fewest);
+		if (found > best * 1.001 + MICROSECOND)
+			fail_msg("set %d: %f, where %f can be had", round, found, best);
+		freed += fewest < cpus;
+		free(plan);
+		rig_free(rig);
+		set_free(set);
+	}
+	assert_true(freed > 4);
 }
 
 TEST(it_finds_a_feasible_order_if_one_exists_however_short_the_budget)
@@ -167,6 +245,13 @@ static struct set constrained_set(struct random *random)
 		set.model->tasks[i].sporadic = !random_below(random, 8);
 	}
 	set_stretch(set, MILLISECOND);
+	/* None, or some that may or may not include those in use. */
+	for (int cpu = 0, offered = (int)random_below(random, 16); cpu < 3; cpu++)
+		if (offered < 8 && ~offered >> cpu & 1)
+			CPU_SET(cpu, &set.model->cpus);
+	set.model->fewest_cpus = random_below(random, 2);
+	if (!random_below(random, 4))
+		share_lock(set, 0, 1);
 	/* So slow that it is tuned apart from the others. */
 	if (!random_below(random, 4))
 		set.model->tasks[0].period *= 5000;
@@ -188,6 +273,8 @@ TEST(every_plan_keeps_its_fixed_parts_and_its_proof)
 			fail_msg("set %d: %s", round, error.text);
 		if (set_feasible(set))
 			assert_true(set_feasible((struct set){ set.model, plan }));
+		if (set_feasible(set) && set.model->fewest_cpus)
+			assert_true(plan_cpu_count(plan) <= plan_cpu_count(set.plan));
 		changed += !plan_equal(plan, set.plan);
 		free(plan);
 		set_free(set);
@@ -284,7 +371,7 @@ TEST(migrants_go_round_the_ring_or_to_all_others)
 		struct archipelago seen = { 0 };
 
 		islands_run(&(struct islands){ ISLANDS, &seen, count_generation, meet_twice,
-					       migration });
+					       migration, NULL, 0 });
 		assert_memory_equal(&seen, &expected[broadcast], sizeof(seen));
 	}
 }
@@ -293,6 +380,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(it_finds_the_exhaustive_optimum),
+		cmocka_unit_test(it_finds_the_exhaustive_optimum_on_several_cpus),
 		cmocka_unit_test(it_finds_a_feasible_order_if_one_exists_however_short_the_budget),
 		cmocka_unit_test(every_plan_keeps_its_fixed_parts_and_its_proof),
 		cmocka_unit_test(equal_work_gives_equal_plans_on_any_number_of_threads),

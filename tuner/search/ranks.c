@@ -1,0 +1,218 @@
+#include "tuner/search/ranks.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/memory.h"
+#include "tuner/search/transport.h"
+
+#define MODULE "takt-mpi.so"
+
+/* A rank waits for those whose stage is lower. */
+enum stage {
+	STAGE_TRADE,
+	STAGE_CHOICE,
+	STAGE_CONCLUSION,
+	STAGE_LEAVE,
+};
+
+struct label {
+	enum stage stage;
+	char subject[48];
+	size_t size;
+};
+
+/* MPI is one for a process. */
+static const struct transport *transport;
+static int own, count = 1;
+
+static const struct transport *load_module(struct error *error)
+{
+	char program[PATH_MAX] = "";
+	char *slash = readlink("/proc/self/exe", program, sizeof(program) - 1) > 0
+			      ? strrchr(program, '/')
+			      : NULL;
+	char *beside = memory_format("%.*s/" MODULE, slash ? (int)(slash - program) : 0, program);
+	const char *path = slash && !access(beside, F_OK) ? beside : TAKT_MODULES "/" MODULE;
+	/* Open MPI's own modules look for its symbols. */
+	void *module = dlopen(path, RTLD_NOW | RTLD_GLOBAL);
+	const struct transport *found = module ? dlsym(module, "takt_transport") : NULL;
+
+	if (!found)
+		error_format(error, "%s; build takt with -Dmpi=enabled, or run it without mpirun",
+			     dlerror());
+	free(beside);
+	return found;
+}
+
+static long variable(const char *name)
+{
+	const char *text = getenv(name);
+
+	return text ? strtol(text, NULL, 10) : 0;
+}
+
+int ranks_join(struct error *error)
+{
+	if (variable("OMPI_COMM_WORLD_SIZE") < 2)
+		return 0;
+	own = (int)variable("OMPI_COMM_WORLD_RANK");
+	transport = load_module(error);
+	if (!transport)
+		return -ENOENT;
+	if (!transport->join(&own, &count))
+		return error_set(error, ENOTSUP, "this MPI cannot serve a program with threads");
+	if (own && !(freopen("/dev/null", "w", stdout) && freopen("/dev/null", "w", stderr)))
+		return error_set(error, errno, "cannot open /dev/null: %s", strerror(errno));
+	return 0;
+}
+
+size_t ranks_own(void)
+{
+	return (size_t)own;
+}
+
+size_t ranks_count(void)
+{
+	return (size_t)count;
+}
+
+static size_t aligned(size_t size)
+{
+	return (size + sizeof(max_align_t) - 1) / sizeof(max_align_t) * sizeof(max_align_t);
+}
+
+/* `labels` has each rank's size. */
+static struct parcels *gather(const void *bytes, const struct label *labels)
+{
+	int *sizes = memory_new(2 * (size_t)count, sizeof(int)), *starts = sizes + count;
+	size_t total = aligned(sizeof(struct parcels) + (size_t)count * sizeof(struct parcel));
+
+	for (int rank = 0; rank < count; rank++) {
+		sizes[rank] = (int)labels[rank].size;
+		starts[rank] = (int)total;
+		total += aligned(labels[rank].size);
+	}
+
+	/* MPI counts in ints. */
+	struct parcels *parcels = memory_check(transport && total > INT_MAX ? NULL : malloc(total));
+
+	*parcels = (struct parcels){ (size_t)count, (size_t)own };
+	for (int rank = 0; rank < count; rank++)
+		parcels->each[rank] =
+			(struct parcel){ (char *)parcels + starts[rank], labels[rank].size };
+	if (transport)
+		transport->gather(bytes, sizes[own], parcels, sizes, starts);
+	else if (labels->size)
+		memcpy(parcels->each->bytes, bytes, labels->size);
+	free(sizes);
+	return parcels;
+}
+
+/* Every call is the same two steps of MPI, so any two calls match. */
+static struct parcels *round_trip(const struct label *label, const void *bytes, bool *early)
+{
+	struct label *labels = memory_new((size_t)count, sizeof(*labels));
+	size_t kept = 0;
+
+	for (int rank = 0; rank < count; rank++)
+		labels[rank].size = sizeof(*label);
+
+	struct parcels *parcels = gather(label, labels);
+
+	for (int rank = 0; rank < count; rank++)
+		labels[rank] = *(const struct label *)parcels->each[rank].bytes;
+	free(parcels);
+	parcels = gather(bytes, labels);
+	*early = false;
+	for (int rank = 0; rank < count; rank++) {
+		*early |= labels[rank].stage < label->stage;
+		if (rank == own)
+			parcels->own = kept;
+		if (labels[rank].stage == label->stage &&
+		    !strcmp(labels[rank].subject, label->subject))
+			parcels->each[kept++] = parcels->each[rank];
+	}
+	parcels->count = kept;
+	free(labels);
+	return parcels;
+}
+
+static struct parcels *convene(enum stage stage, const char *subject, const void *bytes,
+			       size_t size)
+{
+	struct label label = { .stage = stage, .size = size };
+	struct parcels *parcels = NULL;
+
+	snprintf(label.subject, sizeof(label.subject), "%s", subject);
+	for (bool early = true; early;) {
+		free(parcels);
+		parcels = round_trip(&label, bytes, &early);
+	}
+	return parcels;
+}
+
+struct parcels *ranks_trade(const char *subject, const void *bytes, size_t size)
+{
+	return convene(STAGE_TRADE, subject, bytes, size);
+}
+
+static bool merit_better(const struct merit *a, const struct merit *b)
+{
+	return a->first != b->first ? a->first < b->first : a->second < b->second;
+}
+
+struct parcel ranks_choose(const char *subject, struct merit merit, const void *bytes, size_t size)
+{
+	struct parcels *merits = convene(STAGE_CHOICE, subject, &merit, sizeof(merit));
+	size_t best = 0;
+
+	for (size_t i = 1; i < merits->count; i++)
+		if (merit_better(merits->each[i].bytes, merits->each[best].bytes))
+			best = i;
+
+	/* The same ranks go on together, and only the best has anything to send. */
+	struct parcels *offers = ranks_trade(subject, bytes, best == merits->own ? size : 0);
+	struct parcel chosen = offers->each[best];
+
+	chosen.bytes = memory_copy(chosen.bytes, chosen.size, 1);
+	free(merits);
+	free(offers);
+	return chosen;
+}
+
+void ranks_agree(const char *subject, struct merit merit, void *bytes, size_t size)
+{
+	if (count == 1)
+		return;
+
+	struct parcel chosen = ranks_choose(subject, merit, bytes, size);
+
+	if (chosen.size == size)
+		memcpy(bytes, chosen.bytes, size);
+	free(chosen.bytes);
+}
+
+uint64_t ranks_conclude(uint64_t evaluations)
+{
+	struct parcels *parcels = convene(STAGE_CONCLUSION, "", &evaluations, sizeof(evaluations));
+	uint64_t sum = 0;
+
+	for (size_t i = 0; i < parcels->count; i++)
+		sum += *(const uint64_t *)parcels->each[i].bytes;
+	free(parcels);
+	return sum;
+}
+
+void ranks_leave(void)
+{
+	if (!transport)
+		return;
+	free(convene(STAGE_LEAVE, "", NULL, 0));
+	transport->leave();
+	transport = NULL;
+}
