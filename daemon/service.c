@@ -93,7 +93,10 @@ static int on_tick(sd_event_source *source, uint64_t planned, void *context)
 	if (due(&service->ticked, SECOND, now)) {
 		control_tick(service->control);
 		tell_status(service);
-		avoid_cpus(service, &system->model->cpus);
+
+		cpu_set_t used = plan_cpus(system->plan);
+
+		avoid_cpus(service, system->model->fewest_cpus ? &used : &system->model->cpus);
 	}
 	lifeline_beat(service->lifeline);
 	if (service->options->run_for && now - system->epoch >= service->options->run_for)

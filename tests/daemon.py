@@ -13,7 +13,7 @@ from pathlib import Path
 
 from project import BUILD, by_name, run
 
-CPU = 1  # the only one that gets real-time threads
+CPU = 1  # gets the real-time threads; only live/test_cores.py uses CPU 0 too
 POLICIES = {os.SCHED_FIFO: "fifo", os.SCHED_RR: "rr", os.SCHED_OTHER: "other"}
 
 

@@ -82,6 +82,7 @@ static json_t *describe_terms(const struct system *system)
 void requirements_describe(json_t *status, const struct system *system, const struct view *view)
 {
 	result_add_proof(status, view->model, view->analysis);
+	result_add_cpus(status, system->model, system->plan);
 	json_object_set_new(status, "constraints", describe_constraints(system, view));
 	json_object_set_new(status, "terms", describe_terms(system));
 }

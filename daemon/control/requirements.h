@@ -3,7 +3,7 @@
 
 #include "daemon/tasks/system.h"
 
-/* Adds "constraints", "terms", and what result_add_proof() does. */
+/* Adds "constraints", "terms", and what result_add_proof() and result_add_cpus() do. */
 void requirements_describe(json_t *status, const struct system *system, const struct view *view);
 
 /* Writes the measurements into the constraints of the view's model, for a snapshot. */

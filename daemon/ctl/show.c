@@ -272,6 +272,7 @@ void show_status(FILE *out, const json_t *status, bool wide)
 	json_array_foreach(tasks, i, task) show_notes(out, task);
 	show_totals(out, tasks);
 	show_mode(out, status);
+	proof_print_cpus(status, out);
 	proof_print_remarks(status, out);
 	show_platform(out, status);
 }

@@ -87,6 +87,14 @@ static struct verdict compare(const struct view *running, const struct view *tun
 	if (!after->feasible)
 		return decide(false, false, "no plan is proven, and none is clearly less late: %s",
 			      failure);
+
+	int cpus = plan_cpu_count(tuned->plan), freed = plan_cpu_count(running->plan) - cpus;
+
+	if (running->model->fewest_cpus && freed > 0)
+		return decide(true, true, "it is proven, and needs %d of the %d CPUs in use", cpus,
+			      cpus + freed);
+	if (running->model->fewest_cpus && freed < 0)
+		return decide(false, true, "the running plan is proven, and needs fewer CPUs");
 	if (gain > min_gain * forecast->before && gain > forecast->uncertainty &&
 	    !plan_equal(running->plan, tuned->plan))
 		return decide(true, true,

@@ -447,6 +447,9 @@ static void commit_plan(struct loop *loop)
 	struct order *order = loop->current;
 	struct system *system = loop->system;
 	bool rollback = order->request.kind == REQUEST_ROLLBACK;
+	/* A free CPU is worth any loss in the other terms, so only misses can speak against it. */
+	bool frees = system->model->fewest_cpus &&
+		     plan_cpu_count(order->plan) < plan_cpu_count(system->plan);
 
 	trial_close(loop);
 	/* A plan that has failed its probation is none to go back to. */
@@ -466,7 +469,7 @@ static void commit_plan(struct loop *loop)
 		settle(loop, false);
 	if (rollback)
 		loop->trigger.feasible = false;
-	trial_open(loop, !rollback && !order->request.force, order->forecast.after);
+	trial_open(loop, !rollback && !order->request.force, frees ? NAN : order->forecast.after);
 }
 
 static void commit_revision(struct loop *loop)

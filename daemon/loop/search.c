@@ -93,13 +93,18 @@ int search_start(sd_event *event, const char *tuner, const struct view *view, en
 	char *snapshot = file_format(roomy ? roomy : view->model, view->plan, NULL);
 	struct duration_text limit = duration_exact(time);
 	char jobs[16];
-	const char *argv[12] = { tuner, "tune", "--json", "--time", limit.text, "--jobs", jobs };
+	const char *argv[14] = { tuner, "tune", "--json", "--time", limit.text, "--jobs", jobs };
 	size_t count = 7;
 	cpu_set_t ours;
 
 	if (goal != SEARCH_PRIORITIES) {
 		argv[count++] = "--method";
 		argv[count++] = preempts(goal) ? "preemptive-table" : "table";
+	}
+	/* The daemon fills `cpus` in where the file has none, but nobody has offered those. */
+	if (!view->model->cpus_line) {
+		argv[count++] = "--keep";
+		argv[count++] = "cpu";
 	}
 	argv[count] = "-";
 	sched_getaffinity(0, sizeof(ours), &ours);

@@ -1,9 +1,12 @@
 /* A task reaches its new offset by delays, and each task by itself. Priorities change together,
- * while the CPU is idle. */
+ * while the CPU is idle, and threads leave it then. One CPU changes after another. */
 #include "daemon/loop/transition.h"
+
+#include <string.h>
 
 #include "common/analysis/analysis.h"
 #include "common/memory.h"
+#include "daemon/tasks/changeover.h"
 
 struct transition {
 	const struct model *model;
@@ -82,7 +85,13 @@ static bool keeps(const struct transition *transition, size_t index)
 
 static void add_risk(json_t *risks, char *name)
 {
-	json_array_append_new(risks, json_string(name));
+	size_t i = 0;
+
+	while (i < json_array_size(risks) &&
+	       strcmp(json_string_value(json_array_get(risks, i)), name) != 0)
+		i++;
+	if (i == json_array_size(risks))
+		json_array_append_new(risks, json_string(name));
 	free(name);
 }
 
@@ -114,14 +123,58 @@ static void find_risks(struct transition *transition, const struct analysis *bef
 	}
 }
 
+/* Of the plan that runs while only some CPUs have changed. */
+static void add_interim(const struct model *model, const struct plan *plan,
+			const struct analysis *before, const struct analysis *after, json_t *risks)
+{
+	struct analysis *interim = analysis_run(model, plan);
+
+	for (size_t i = 0; i < model->constraint_count; i++)
+		if (before->margins[i].margin >= 0 && after->margins[i].margin >= 0 &&
+		    interim->margins[i].margin < 0)
+			add_risk(risks, model_constraint_name(model, &model->constraints[i]));
+	for (size_t i = 0; i < model->task_count; i++) {
+		duration deadline = task_deadline(&model->tasks[i]);
+
+		if (before->bounds[i] <= deadline && after->bounds[i] <= deadline &&
+		    interim->bounds[i] > deadline)
+			add_risk(risks, memory_format("deadline %s", model->tasks[i].name));
+	}
+	free(interim);
+}
+
+static void find_interims(const struct transition *transition, const struct analysis *before,
+			  const struct analysis *after, json_t *risks)
+{
+	const struct plan *from = transition->from, *to = transition->to;
+	struct plan *plan = plan_copy(from);
+	int order[CPU_SETSIZE];
+	size_t count = changeover_order(from, to, order);
+	bool moved = false;
+
+	for (size_t turn = 0; turn + 1 < count; turn++) {
+		for (size_t i = 0; i < plan->count; i++) {
+			if (from->tasks[i].cpu != order[turn])
+				continue;
+			moved |= to->tasks[i].cpu != order[turn];
+			plan->tasks[i] = to->tasks[i];
+			plan->tasks[i].offset = from->tasks[i].offset;
+		}
+		if (moved)
+			add_interim(transition->model, plan, before, after, risks);
+	}
+	free(plan);
+}
+
 json_t *transition_risks(const struct model *model, const struct plan *from, const struct plan *to)
 {
 	struct analysis *before = analysis_run(model, from), *after = analysis_run(model, to);
+	struct transition transition = { .model = model, .from = from, .to = to };
 	json_t *risks = json_array();
 
 	if (model->constraint_count || before->by_offsets || after->by_offsets)
-		find_risks(&(struct transition){ .model = model, .from = from, .to = to }, before,
-			   after, risks);
+		find_risks(&transition, before, after, risks);
+	find_interims(&transition, before, after, risks);
 	free(before);
 	free(after);
 	return risks;

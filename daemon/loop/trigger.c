@@ -39,6 +39,7 @@ uint64_t trigger_inputs(const struct system *system)
 		digest_add(&digest, task->period);
 		digest_add(&digest, task->release_jitter);
 		digest_add(&digest, system->plan->tasks[i].priority);
+		digest_add(&digest, system->plan->tasks[i].cpu);
 	}
 	return digest;
 }

@@ -11,6 +11,7 @@
 
 #define STEP_COST (10 * MICROSECOND) /* the system calls for one thread, generously */
 #define GAP_PATIENCE (100 * MILLISECOND)
+#define CROWDED 0.9 /* the load from which a CPU may not be idle soon */
 #define IDLE_PATIENCE_MIN (500 * MILLISECOND)
 #define IDLE_PATIENCE_MAX (3 * SECOND)
 
@@ -20,13 +21,15 @@ struct step {
 	struct thread thread; /* none if nothing changes for it */
 	struct assignment from, to;
 	duration origin, period; /* of its releases; a period of 0 if they cannot be foreseen */
+	double load;
 	bool done;
 };
 
 struct changeover {
 	struct step *steps;
 	size_t count;
-	cpu_set_t cpus;
+	int order[CPU_SETSIZE];
+	size_t cpu_count;
 	int top;
 	struct trace *trace;
 	duration give_up;
@@ -38,6 +41,32 @@ struct changeover {
 	int result;
 	const struct step *failed;
 };
+
+size_t changeover_order(const struct plan *from, const struct plan *to,
+			int order[static CPU_SETSIZE])
+{
+	cpu_set_t waiting;
+	size_t count = 0;
+
+	CPU_ZERO(&waiting);
+	for (size_t i = 0; i < from->count; i++)
+		if (assignment_difference(&from->tasks[i], &to->tasks[i]) & ~PART_OFFSET)
+			CPU_SET(from->tasks[i].cpu, &waiting);
+	while (CPU_COUNT(&waiting)) {
+		unsigned early[CPU_SETSIZE] = { 0 }; /* threads that would arrive before a change */
+		int next = cpulist_next(&waiting, -1);
+
+		for (size_t i = 0; i < from->count; i++)
+			early[from->tasks[i].cpu] += from->tasks[i].cpu != to->tasks[i].cpu &&
+						     CPU_ISSET(to->tasks[i].cpu, &waiting);
+		for (int cpu = next; cpu >= 0; cpu = cpulist_next(&waiting, cpu))
+			if (early[cpu] < early[next])
+				next = cpu;
+		CPU_CLR(next, &waiting);
+		order[count++] = next;
+	}
+	return count;
+}
 
 static void set_priority(pid_t tid, int priority)
 {
@@ -85,8 +114,27 @@ static int await_idle(struct changeover *changeover, int cpu)
 	return result;
 }
 
+/* Whether threads have arrived on a CPU that has no time for them until its own have left. */
+static bool crowded(const struct changeover *changeover, int cpu)
+{
+	bool arrivals = false;
+	double load = 0;
+
+	for (size_t i = 0; i < changeover->count; i++) {
+		const struct step *step = &changeover->steps[i];
+		bool arrived = step->done && step->to.cpu == cpu;
+
+		arrivals |= arrived;
+		load += arrived || step->from.cpu == cpu ? step->load : 0;
+	}
+	return arrivals && load >= CROWDED;
+}
+
 static int change_cpu(struct changeover *changeover, int cpu)
 {
+	if (crowded(changeover, cpu))
+		changeover->hurry = true;
+
 	int result = await_idle(changeover, cpu);
 
 	for (size_t i = 0; i < changeover->count; i++) {
@@ -107,6 +155,15 @@ static int change_cpu(struct changeover *changeover, int cpu)
 	return result;
 }
 
+/* A task may have no thread yet. */
+static bool has_work(const struct changeover *changeover, int cpu)
+{
+	for (size_t i = 0; i < changeover->count; i++)
+		if (changeover->steps[i].from.cpu == cpu && changeover->steps[i].thread.tid)
+			return true;
+	return false;
+}
+
 static void *help(void *argument)
 {
 	struct changeover *changeover = argument;
@@ -116,8 +173,9 @@ static void *help(void *argument)
 	if (changeover->trace)
 		trace_watch(changeover->trace, gettid(), TRACE_OWN_SLOT);
 	sem_post(&changeover->ready);
-	for (int cpu = -1; !result && (cpu = cpulist_next(&changeover->cpus, cpu)) >= 0;)
-		result = change_cpu(changeover, cpu);
+	for (size_t i = 0; !result && i < changeover->cpu_count; i++)
+		if (has_work(changeover, changeover->order[i]))
+			result = change_cpu(changeover, changeover->order[i]);
 	for (size_t i = 0; result < 0 && i < changeover->count; i++)
 		if (changeover->steps[i].done)
 			thread_assign(&changeover->steps[i].thread, &changeover->steps[i].from);
@@ -153,10 +211,9 @@ static void add_step(struct changeover *changeover, const struct system *system,
 	step->to = *to;
 	step->origin = system_origin(system, runner);
 	step->period = runner->splitter && (task->sporadic || task->drifting) ? 0 : task->period;
-	if (assignment_difference(&step->from, to) & ~PART_OFFSET) {
+	step->load = task_timed(task) ? task_load(task) : 0;
+	if (assignment_difference(&step->from, to) & ~PART_OFFSET)
 		step->thread = thread_duplicate(&runner->thread);
-		CPU_SET(step->from.cpu, &changeover->cpus);
-	}
 	if (step->from.priority > changeover->top)
 		changeover->top = step->from.priority;
 	if (to->priority > changeover->top)
@@ -171,6 +228,7 @@ int changeover_start(const struct system *system, const struct plan *plan,
 
 	changeover->steps = memory_new(plan->count, sizeof(*changeover->steps));
 	changeover->trace = system->trace;
+	changeover->cpu_count = changeover_order(system->plan, plan, changeover->order);
 	for (size_t i = 0; i < plan->count; i++) {
 		if (runner_scheduled(system->runners[i]))
 			add_step(changeover, system, i, &plan->tasks[i]);

@@ -2,12 +2,19 @@
  * Changes the priorities of a CPU's threads together, while none of them runs. A helper thread
  * waits on that CPU at the lowest real-time priority, so it runs only when they are all idle; it
  * then rises above them, so that none starts half-way through.
+ *
+ * A thread leaves its CPU at that instant too. Its new CPU has changed before, and so never holds
+ * more than the new plan gives it, unless CPUs trade threads in a circle.
  */
 #pragma once
 
 #include "daemon/tasks/system.h"
 
 struct changeover;
+
+/* The CPUs with a task that changes more than its offset, in their turn. Gives their number. */
+size_t changeover_order(const struct plan *from, const struct plan *to,
+			int order[static CPU_SETSIZE]);
 
 /* `plan` is for the system's present tasks. */
 int changeover_start(const struct system *system, const struct plan *plan,
