@@ -7,7 +7,7 @@ import re
 import pytest
 
 from networks import random_system, text_of
-from project import ROOT, by_name, run, takt
+from project import MS, ROOT, by_name, run, takt
 
 EXAMPLE = ROOT / "examples/vehicle.conf"
 
@@ -113,6 +113,17 @@ def test_fixed_parts_and_limits_are_kept():
     assert result["tasks"][0]["processor"] == first["processor"]
     assert result["tasks"][1]["priority"] == 30
     assert {task["priority"] for task in result["tasks"]} <= {29, 30, 31}
+
+
+@pytest.mark.parametrize("words, used", [
+    ([], 1), (["cpus"], 1), (["cpus", "max_response"], 1), (["max_response"], 2)])
+def test_the_objective_says_whether_to_pack(tmp_path, words, used):
+    result = takt("tune", "--work", 5, "--machines", tmp_path, "-", input=text_of({
+        "processors": [{"name": "a"}, {"name": "b"}],
+        "tasks": [{"name": name, "period": 9 * MS, "wcet": MS} for name in "xy"],
+        "objective": [{"minimize": word} for word in words]}))
+    assert result["processors_used"] == used
+    assert ["objective" in path.read_text() for path in tmp_path.iterdir()] == [False] * used
 
 
 def test_work_gives_the_same_plan_on_several_islands():

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <math.h>
-#include <string.h>
 
 #include "common/memory.h"
 #include "tuner/distributed/colony.h"
@@ -26,10 +25,7 @@ struct venture {
 
 bool deployment_packs(const struct model *model)
 {
-	for (size_t i = 0; i < model->term_count; i++)
-		if (!strcmp(criterion_name(model->terms[i].criterion), "cpus"))
-			return true;
-	return !model->term_count;
+	return model->fewest_cpus || !model->term_count;
 }
 
 static void choices_clear(struct choices *choices)

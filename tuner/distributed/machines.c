@@ -128,6 +128,7 @@ static struct model *bare_copy(const struct model *model)
 	struct model bare = *model;
 
 	bare.network = NULL;
+	bare.fewest_cpus = false;
 	bare.task_count = bare.term_count = 0;
 	return model_copy(&bare);
 }
