@@ -4,6 +4,7 @@
 #include "common/memory.h"
 #include "tuner/report/report.h"
 #include "tuner/verbs/answer.h"
+#include "tuner/verbs/verbs.h"
 
 /* For each plan: enough jobs to draw smooth distributions. */
 #define ESTIMATE_STEPS (UINT64_C(50) * STEPS_A_MILLISECOND)
