@@ -17,7 +17,7 @@ static const struct verb {
 	  OPTION_JSON | OPTION_EMIT | OPTION_MACHINES },
 	{ "simulate", "simulate the file's plan", verb_simulate,
 	  OPTION_JSON | OPTION_SEED | OPTION_WORK },
-	{ "tune", "search for better priorities, policies and offsets", verb_tune,
+	{ "tune", "search for better priorities, policies, offsets and CPUs", verb_tune,
 	  OPTION_JSON | OPTION_SEED | OPTION_TIME | OPTION_WORK | OPTION_JOBS | OPTION_METHOD |
 		  OPTION_KEEP | OPTION_OUTPUT | OPTION_EMIT | OPTION_MACHINES },
 	{ "import", "turn an rt-app workload or a CSV task table into a takt file", verb_import,

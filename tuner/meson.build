@@ -42,6 +42,7 @@ tuner_sources = files(
   'search/scales.c',
   'search/search.c',
   'search/seeds.c',
+  'search/share.c',
   'search/space.c',
   'simulation/estimate.c',
   'simulation/feed.c',

@@ -41,8 +41,8 @@ of the CAN identifiers. *simulate* and *report* refuse such a file.
 
 *tune*
 	Searches for the feasible plan with the lowest objective, or else for the
-	least late. It changes priorities within the band, policies and offsets, but
-	no fixed part and no task's CPU. Of equally good plans it takes the one
+	least late. It changes priorities within the band, policies, offsets and,
+	where the file has several *cpus*, CPUs, but no fixed part. Of equally good plans it takes the one
 	nearest the file's. The figures that it prints come from random draws that
 	the search has not seen.
 
@@ -129,6 +129,9 @@ Times are in nanoseconds. Responses count from the nominal release.
 	The verdict, and whether the bounds include time that the kernel's real-time
 	throttling takes.
 
+*cpus_used*, *cpus_free*
+	The CPUs that have a task, and those of *cpus* that have none.
+
 *tasks*
 	For each: *name*, *cpu*, *policy*, *priority*, *offset_ns*, *period_ns*,
 	*deadline_ns*, *budget_ns*, *budget_from*, and *bound_ns*, which is null
@@ -207,6 +210,11 @@ Tune for five seconds, and keep the result:
 See what other priorities could do for a running system:
 
 	taktctl snapshot | takt tune --keep offset -
+
+Search on four machines, if takt is built with Open MPI. Only the first reads,
+prints and writes:
+
+	mpirun -n 4 --map-by node --bind-to none takt tune --time 60s system.conf
 
 # SEE ALSO
 

@@ -63,7 +63,8 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 *cpus* = "_LIST_"
 	The CPUs for the tasks, in the kernel's list syntax: "1", "2-3,6". By
 	default the daemon takes the isolated CPUs, or else the last CPU, and
-	*takt* plans for one CPU.
+	*takt* plans for one CPU. Where the file lists several, the tuner moves tasks
+	among them.
 
 *priorities* = "_LOW_-_HIGH_"
 	The band that the tuner may use, or one number. The default, "2-49", stays
@@ -148,8 +149,8 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 	exceed the period.
 
 *cpu* = _N_
-	It must be in *cpus*, if the file has that. The default is the least loaded
-	of *cpus*; without *cpus*, the first CPU that any task names.
+	It must be in *cpus*, if the file has that. The default is the CPU of a task
+	with which it shares a lock, or else the least loaded of *cpus*; without *cpus*, the first CPU that any task names.
 
 *fixed* = [ "priority", "policy", "offset", "cpu" ]
 	Any of these: the parts that the tuner must keep. A part that the file does
@@ -265,11 +266,15 @@ objective = (
 	before it. "freshness" is the sum of those ends' ages, and "consistency" their
 	standard deviation; each is averaged over the starts.
 
+*minimize* = "cpus"
+	The number of CPUs in use. It counts before all other terms, and takes no
+	other key. If it is the only term, the default one breaks ties.
+
 *tasks* = [ "_TASK_", ... ]
 	For the first three. Default: all tasks.
 
 *task* = "_TASK_", *inputs* = [ "_TASK_", ... ]
-	Required for the last two.
+	Required for "freshness" and "consistency".
 
 *weight* = _NUMBER_
 	Zero or more. Default: 1.

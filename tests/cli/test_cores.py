@@ -2,7 +2,7 @@
 import pytest
 
 from project import MS, by_name, run, takt
-from systems import FEWEST, POSIX, system_text, task
+from systems import FEWEST, POSIX, loaded, system_text, task
 
 LOCK = 'locks = ({ name = "bus"; hold = "100us"; });'
 
@@ -90,3 +90,10 @@ def test_the_number_of_cpus_takes_no_weight(system):
     done = run("takt", "check", system(equal_periods(
         [1], "0-1", settings='objective = ({ minimize = "cpus"; weight = 2; });')))
     assert done.returncode == 2 and ':2: "cpus" counts before all other terms' in done.stderr
+
+
+def test_a_large_system_leaves_its_overloaded_cpu_and_is_tuned_on_each(system):
+    text = loaded([5 * MS, 10 * MS, 20 * MS, 40 * MS] * 10, 2.4, POSIX + 'cpus = "0-3";')
+    answer = takt("tune", system(text.replace("period", "cpu = 0; period")), "--work", 200)
+    assert answer["feasible"] and answer["cpus_free"] == []
+    assert {each["cpu"] for each in answer["tasks"] if each["offset_ns"]} == {0, 1, 2, 3}

@@ -49,9 +49,6 @@ def test_a_tuning_takes_a_thread_off_an_overloaded_cpu(daemon):
     after = daemon.wait_jobs(10)
     assert kernel_cpus(after) == {"a": 0, "b": 1} and after["a"]["tid"] == before["a"]["tid"]
     assert daemon.status()["cpus_used"] == [0, 1]
-
-    assert daemon.ctl("rollback").returncode == 0
-    assert kernel_cpus(daemon.wait_jobs(3)) == {"a": 1, "b": 1}
     assert_no_job_lost(daemon)
 
 
@@ -83,6 +80,8 @@ def test_two_cpus_trade_their_threads_and_the_risk_is_named(daemon, scratch):
     assert outcome["outcome"] == "applied", outcome
     assert "in the change itself, deadline" in outcome["reason"]
     assert kernel_cpus(daemon.wait_jobs(10)) == {"a": 1, "b": 0}
+    assert daemon.ctl("rollback").returncode == 0
+    assert kernel_cpus(daemon.wait_jobs(3)) == {"a": 0, "b": 1}
     assert_no_job_lost(daemon)
 
 

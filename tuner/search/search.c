@@ -7,7 +7,9 @@
 #include "tuner/search/methods.h"
 #include "tuner/search/ranks.h"
 #include "tuner/search/scales.h"
+#include "tuner/search/share.h"
 
+#define JOINT_TASKS_MAX 32 /* a larger system is also tuned CPU by CPU */
 #define OVERLOAD_TIME (50 * MILLISECOND)
 /* For a method that has no limit but its generations. */
 #define REPAIR_STEPS (UINT64_C(10000) * STEPS_A_MILLISECOND)
@@ -262,6 +264,40 @@ static void improve(struct search *search, const struct model *model, struct out
 		outcome->curve[i].elapsed += search->budget.start - began;
 }
 
+static void improve_share(struct search *search, const struct model *model, int cpu,
+			  struct outcome *outcome)
+{
+	struct share share = share_new(model, outcome->plan, cpu);
+	struct outcome own = { .plan = plan_copy(share.plan) };
+
+	search->progress = NULL;
+	if (share.model.term_count && !(search->budget.stop && *search->budget.stop))
+		improve(search, &share.model, &own);
+	for (size_t i = 0; i < own.plan->count; i++)
+		outcome->plan->tasks[share.tasks[i]] = own.plan->tasks[i];
+	outcome->evaluations += own.evaluations;
+	outcome_clear(&own);
+	share_clear(&share);
+}
+
+/* Many CPUs are never idle at once, so a trial of them together has to simulate everything. Only
+ * that part of the search has a curve. */
+static void improve_by_cpus(struct search *search, const struct model *model,
+			    struct outcome *outcome)
+{
+	struct search part = search_take(search, 4);
+
+	improve(&part, model, outcome);
+
+	cpu_set_t used = plan_cpus(outcome->plan);
+	unsigned left = (unsigned)CPU_COUNT(&used);
+
+	for (int cpu = -1; (cpu = cpulist_next(&used, cpu)) >= 0;) {
+		part = search_take(search, left--);
+		improve_share(&part, model, cpu, outcome);
+	}
+}
+
 /* Gives the CPUs that the rest of the search may use. `roomy` may be NULL. */
 static cpu_set_t place(struct search *search, const struct model *model, const struct model *roomy,
 		       struct outcome *outcome)
@@ -316,7 +352,11 @@ struct outcome search_run(const struct search *search, const struct model *model
 		model = roomy;
 	else if (!feasible(model, outcome.plan))
 		reach_feasibility(&own, model, &outcome);
-	if (!own.any_feasible || !phased(model, outcome.plan))
+	if (own.method == METHOD_MEMETIC && model->task_count > JOINT_TASKS_MAX &&
+	    plan_cpu_count(outcome.plan) > 1 && share_separable(model) &&
+	    feasible(model, outcome.plan))
+		improve_by_cpus(&own, model, &outcome);
+	else if (!own.any_feasible || !phased(model, outcome.plan))
 		improve(&own, model, &outcome);
 	model_free(roomy);
 	outcome.evaluations = ranks_conclude(outcome.evaluations);

@@ -424,6 +424,8 @@ INLINE void admit(struct simulator *simulator, struct runner *runner, const stru
 
 	if (__builtin_expect(runner->waiting, 0)) {
 		lanes = open_lanes(simulator, runner, lanes);
+		/* The walks along a shared level's line, which is long in an overload. */
+		simulator->steps += (size_t)(level->members - 1) * (runner->waiting - 1);
 		if (runner->record && counted)
 			runner->record->skipped += __builtin_popcount(release->lanes & ~lanes);
 		if (!lanes && tally)
