@@ -53,6 +53,7 @@ daemon_sources = files(
   'kernel/scan.c',
   'kernel/sysfile.c',
   'kernel/thread.c',
+  'kernel/trust.c',
   'log.c',
   'loop/gate.c',
   'loop/history.c',

@@ -14,6 +14,7 @@
 #include "daemon/control/listener.h"
 #include "daemon/kernel/child.h"
 #include "daemon/kernel/privilege.h"
+#include "daemon/kernel/trust.h"
 #include "daemon/log.h"
 #include "daemon/loop/gate.h"
 #include "daemon/state.h"
@@ -169,6 +170,15 @@ static const char *state_directory(const struct service_options *options)
 	return getenv("STATE_DIRECTORY") ? getenv("STATE_DIRECTORY") : STATE_DEFAULT;
 }
 
+/* Its files say which threads to schedule, and how. */
+static int trust_state(const char *directory, struct error *error)
+{
+	if (trust_directory(directory, error) < 0)
+		return error_set(error, EPERM, "the state directory %s: %s", directory,
+				 error->text);
+	return 0;
+}
+
 static int open_state(struct service *service, struct error *error)
 {
 	const char *directory = state_directory(service->options);
@@ -181,6 +191,8 @@ static int open_state(struct service *service, struct error *error)
 			    error->text);
 		return 0;
 	}
+	if (trust_state(directory, error) < 0)
+		return -EPERM;
 	service->system->state_directory = directory;
 	if (journal_replay(directory, &service->system->unrestored, error) < 0)
 		log_warning("%s", error->text);
@@ -346,8 +358,10 @@ int service_restore(const struct service_options *options)
 
 	int lock = state_lock(directory, &error);
 	json_t *unrestored = NULL;
-	int result = lock < 0 ? lock : journal_replay(directory, &unrestored, &error);
+	int result = lock < 0 ? lock : trust_state(directory, &error);
 
+	if (!result)
+		result = journal_replay(directory, &unrestored, &error);
 	json_decref(unrestored);
 	if (lock >= 0)
 		close(lock);

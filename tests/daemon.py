@@ -13,6 +13,10 @@ from pathlib import Path
 
 from project import BUILD, by_name, run
 
+# As root, the daemon trusts the plugins and programs of a build only if their owner ran sudo.
+if BUILD.exists():
+    os.environ.setdefault("SUDO_UID", str(BUILD.stat().st_uid))
+
 CPU = 1  # gets the real-time threads; only live/test_cores.py uses CPU 0 too
 POLICIES = {os.SCHED_FIFO: "fifo", os.SCHED_RR: "rr", os.SCHED_OTHER: "other"}
 

@@ -19,7 +19,12 @@ enum {
  * own plan, and the other means nothing; see network_refuse(). */
 int file_read(const char *path, struct model **model, struct plan **plan, struct error *error);
 
-/* The same for a file's bytes; `path` names them in messages. */
+/* The same, if `vet` passes the file and each recording that it names before they are opened. */
+typedef int file_vet(const char *path, struct error *error);
+int file_read_vetted(const char *path, file_vet *vet, struct model **model, struct plan **plan,
+		     struct error *error);
+
+/* As file_read(), for a file's bytes; `path` names them in messages. */
 int file_parse(const char *path, const char *bytes, size_t size, struct model **model,
 	       struct plan **plan, struct error *error);
 

@@ -190,10 +190,12 @@ static int read_tree(struct reader *reader, const config_t *config, struct model
 	return 0;
 }
 
-int file_parse(const char *path, const char *bytes, size_t size, struct model **model,
-	       struct plan **plan, struct error *error)
+static int parse(const char *path, const char *bytes, size_t size, file_vet *vet,
+		 struct model **model, struct plan **plan, struct error *error)
 {
-	struct reader reader = { .path = path, .error = error, .bytes_left = FILE_SIZE_MAX - size };
+	struct reader reader = {
+		.path = path, .vet = vet, .error = error, .bytes_left = FILE_SIZE_MAX - size
+	};
 	config_t config;
 	char *text;
 	int status;
@@ -213,15 +215,31 @@ int file_parse(const char *path, const char *bytes, size_t size, struct model **
 	return status;
 }
 
+int file_parse(const char *path, const char *bytes, size_t size, struct model **model,
+	       struct plan **plan, struct error *error)
+{
+	return parse(path, bytes, size, NULL, model, plan, error);
+}
+
 int file_read(const char *path, struct model **model, struct plan **plan, struct error *error)
+{
+	return file_read_vetted(path, NULL, model, plan, error);
+}
+
+int file_read_vetted(const char *path, file_vet *vet, struct model **model, struct plan **plan,
+		     struct error *error)
 {
 	char *bytes;
 	size_t size;
+
+	if (vet && vet(strcmp(path, "-") ? path : "/dev/stdin", error) < 0)
+		return error_set(error, EINVAL, "%s: %s", path, error->text);
+
 	int status = file_load(path, &bytes, &size, error);
 
 	if (status < 0)
 		return status;
-	status = file_parse(path, bytes, size, model, plan, error);
+	status = parse(path, bytes, size, vet, model, plan, error);
 	free(bytes);
 	return status;
 }

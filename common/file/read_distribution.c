@@ -122,6 +122,8 @@ static int load_recording(struct reader *reader, const config_setting_t *setting
 		return reader_fail(reader, setting,
 				   "%s is %s; write the path of a file with one time on each line",
 				   path, S_ISREG(file.st_mode) ? "empty" : "not a regular file");
+	if (reader->vet && reader->vet(path, reader->error) < 0)
+		return reader_fail(reader, setting, "%s: %s", path, reader->error->text);
 	if (file_load(path, &bytes, &size, reader->error) < 0)
 		return reader_fail(reader, setting, "%s", reader->error->text);
 	if (size > reader->bytes_left) {

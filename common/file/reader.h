@@ -4,12 +4,14 @@
 
 #include <libconfig.h>
 
+#include "common/file/file.h"
 #include "common/file/keys.h"
 #include "common/file/text.h"
 
 struct reader {
 	const char *path;
 	struct error *error;
+	file_vet *vet;     /* may be NULL */
 	size_t bytes_left; /* for recordings */
 	bool distributed;  /* the file has `processors` */
 };

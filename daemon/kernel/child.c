@@ -27,6 +27,7 @@ enum {
 	ARGUMENT_MODE = 1,
 	ARGUMENT_USER,
 	ARGUMENT_PARENT,
+	ARGUMENT_PATH,
 	ARGUMENT_ENVIRONMENT
 };
 
@@ -83,6 +84,7 @@ int child_start(const struct child *child, pid_t *pid, struct error *error)
 						  : "plain";
 	argv[ARGUMENT_USER] = child->user ? child->user : "";
 	argv[ARGUMENT_PARENT] = parent;
+	argv[ARGUMENT_PATH] = child->path ? child->path : child->argv[0];
 	for (size_t i = 0; i < variables; i++)
 		argv[count++] = child->environment[i];
 	argv[count++] = "--";
@@ -178,7 +180,7 @@ int child_main(char **argv)
 		lower_file_limit();
 
 	/* Opened while we may: nobody need not be able to reach the program's directory. */
-	int program = confined ? open(words[0], O_RDONLY) : -1;
+	int program = confined ? open(argv[ARGUMENT_PATH], O_RDONLY) : -1;
 
 	if (confined && (program < 0 || confine() < 0))
 		return give_up("run", words[0]);
@@ -194,7 +196,7 @@ int child_main(char **argv)
 	if (confined)
 		fexecve(program, words, environ);
 	else
-		execvp(words[0], words);
+		execvp(argv[ARGUMENT_PATH], words);
 	return give_up("run", words[0]);
 }
 

@@ -12,6 +12,7 @@
 
 struct child {
 	char *const *argv;
+	char *path;       /* of the program, if not argv[0] */
 	const char *user; /* NULL: ours */
 	bool confined;    /* as nobody where possible, with no capability, at a low priority */
 	bool privileged;  /* keeps the capabilities that a service is given */

@@ -169,14 +169,3 @@ int privilege_lock_memory(size_t more, struct error *error)
 		return error_set(error, errno, "cannot lock memory: %s", strerror(errno));
 	return 0;
 }
-
-int privilege_check_file(const char *path, struct error *error)
-{
-	struct stat file;
-
-	if (geteuid() || stat(path, &file) < 0 || !S_ISREG(file.st_mode) ||
-	    !(file.st_mode & S_IWOTH))
-		return 0;
-	return error_set(error, EINVAL,
-			 "anyone may write it, so root must not trust it; run chmod o-w on it");
-}

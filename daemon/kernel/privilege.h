@@ -29,6 +29,3 @@ int privilege_probe(const struct assignment *assignment, duration *rr_slice, str
 
 /* Locks all memory, now and to come, after checking that the limit leaves `more` bytes. */
 int privilege_lock_memory(size_t more, struct error *error);
-
-/* Fails if this is root, and anyone at all may write the file: it says what root is to run. */
-int privilege_check_file(const char *path, struct error *error);

@@ -6,7 +6,7 @@
 
 #include "common/memory.h"
 #include "daemon/client/takt-plugin.h"
-#include "daemon/kernel/privilege.h"
+#include "daemon/kernel/trust.h"
 #include "daemon/log.h"
 
 struct plugin_instance {
@@ -123,8 +123,11 @@ static void *symbol(struct plugin_instance *instance, const char *name)
 static int load(struct plugin_instance *instance, const char *path)
 {
 	struct error *complaint = &instance->complaint;
+	int result = trust_file(path, complaint);
 
-	if (privilege_check_file(path, complaint) < 0)
+	if (result == -ENOENT)
+		error_format(complaint, "%s; write the path of a shared object", complaint->text);
+	if (result < 0)
 		return -EINVAL;
 	/* Bound now, so that the first step does not run the dynamic linker. */
 	instance->library = dlopen(path, RTLD_NOW | RTLD_LOCAL);

@@ -10,6 +10,7 @@
 #include "common/memory.h"
 #include "daemon/kernel/child.h"
 #include "daemon/kernel/privilege.h"
+#include "daemon/kernel/trust.h"
 #include "daemon/log.h"
 
 #define PAUSE_MIN (100 * MILLISECOND)
@@ -35,19 +36,41 @@ static bool runnable(const char *path)
 	return !stat(path, &file) && S_ISREG(file.st_mode) && !access(path, X_OK);
 }
 
-static bool on_path(const char *name)
+/* The file that the name stands for, or NULL. The caller frees it. */
+static char *locate(const char *name)
 {
+	if (strchr(name, '/'))
+		return runnable(name) ? memory_string(name) : NULL;
+
 	char *path = memory_string(getenv("PATH") ? getenv("PATH") : "/bin:/usr/bin"), *rest = path;
-	bool found = false;
+	char *found = NULL;
 
 	for (char *directory; !found && (directory = strsep(&rest, ":"));) {
 		char *candidate = memory_format("%s/%s", *directory ? directory : ".", name);
 
-		found = runnable(candidate);
+		found = runnable(candidate) ? memory_string(candidate) : NULL;
 		free(candidate);
 	}
 	free(path);
 	return found;
+}
+
+/* On success the caller frees the path. */
+static int locate_trusted(const struct command *command, char **path, struct error *error)
+{
+	const struct passwd *user = command->user ? getpwnam(command->user) : NULL;
+
+	*path = locate(command->argv[0]);
+	if (!*path)
+		return error_set(error, EINVAL,
+				 "%s is no program that can be run; write the path of one",
+				 command->argv[0]);
+	if (!trust_program(*path, user ? user->pw_uid : 0, error))
+		return 0;
+	error_format(error, "%s: %s", *path, error->text);
+	free(*path);
+	*path = NULL;
+	return -EINVAL;
 }
 
 static int require_user(const char *name, struct error *error)
@@ -60,15 +83,14 @@ static int require_user(const char *name, struct error *error)
 int programs_check(const struct task *task, struct error *error)
 {
 	const struct command *command = &task->work.command;
-	const char *program = command->argv ? command->argv[0] : NULL;
+	char *path = NULL;
 
 	for (size_t i = 0; command->allow && command->allow[i]; i++)
 		if (require_user(command->allow[i], error) < 0)
 			return -EINVAL;
-	if (program && !(strchr(program, '/') ? runnable(program) : on_path(program)))
-		return error_set(error, EINVAL,
-				 "%s is no program that can be run; write the path of one",
-				 program);
+	if (command->argv && locate_trusted(command, &path, error) < 0)
+		return -EINVAL;
+	free(path);
 	if (!command->user)
 		return 0;
 
@@ -113,7 +135,14 @@ static void start(struct program *program)
 
 	program->source = sd_event_source_disable_unref(program->source);
 	program->started = clock_now();
-	if (child_start(&child, &program->pid, &error) < 0) {
+
+	/* Each time, as it may have been replaced since the file was read. */
+	int result = locate_trusted(command, &child.path, &error);
+
+	if (!result)
+		result = child_start(&child, &program->pid, &error);
+	free(child.path);
+	if (result < 0) {
 		log_warning("task \"%s\": %s", program->task.name, error.text);
 		program->pid = 0;
 		pause_then_restart(program);

@@ -10,6 +10,7 @@
 #include "common/slots.h"
 #include "daemon/kernel/machine.h"
 #include "daemon/kernel/privilege.h"
+#include "daemon/kernel/trust.h"
 #include "daemon/log.h"
 #include "daemon/tasks/collect.h"
 #include "daemon/tasks/dispatch.h"
@@ -111,9 +112,7 @@ int revision_read(struct system *system, const char *path, struct revision **rev
 			error, EINVAL,
 			"%s: a pipe or a device cannot be read again; give taktd a regular file",
 			path);
-	if (privilege_check_file(path, error) < 0)
-		return error_set(error, EINVAL, "%s: %s", path, error->text);
-	if (file_read(path, &model, &plan, error) < 0)
+	if (file_read_vetted(path, trust_file, &model, &plan, error) < 0)
 		return -EINVAL;
 
 	int result = network_refuse(model, error);

@@ -83,7 +83,8 @@ The ABI version is 1, and the daemon refuses any other. Within a version, the
 structures only grow at their ends, and their *size* member tells how much is
 there.
 
-A daemon that runs as root also refuses a plugin that anyone may write.
+A daemon that runs as root also refuses a plugin that others could change; see
+*taktd*(8).
 
 # EXAMPLE
 

@@ -96,8 +96,20 @@ connect, and the peer's credentials decide the rest. The group *takt* may read.
 Root and the daemon's own user may also make changes. *access* in the file names
 another group for either.
 
-Whoever can write the file or a plugin runs code as the daemon. As root, it
-refuses one that anyone may write.
+Whoever can write the file or a plugin runs code as the daemon. So as root, it
+refuses what others could change: the file, its recordings, plugins and programs,
+and the state directory with the files in it. Each of these, and each directory
+and symbolic link on the way to it, must:
+
+- belong to root, or to the user who ran *sudo* (*SUDO_UID*). A program may also
+  belong to the *user* that it runs as.
+- not be writable by all. A sticky directory on the way, such as _/tmp_, may be.
+- not be writable by its group or through an access list, unless the group is
+  the private one of such a user: it has that user's name and no other member.
+
+The check is made at the start, at each reload and whenever a program is started.
+It does not cover what a plugin or program opens in turn, such as its libraries
+or a script among its arguments.
 
 # THE SERVICE
 

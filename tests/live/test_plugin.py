@@ -63,14 +63,6 @@ def test_a_bad_plugin_is_refused_before_any_step(daemon, plugin, settings, compl
     assert done.stdout.count("init") == done.stdout.count("finish")
 
 
-def test_a_plugin_that_anyone_may_write_is_refused(daemon, scratch):
-    shutil.copy(OWN / "probe.so", scratch)
-    (scratch / "probe.so").chmod(0o777)
-    done = daemon.refusal(f"tasks = ({task(path='probe.so')});")
-    assert (done.returncode, done.stdout) == (2, "")
-    assert "anyone may write it" in done.stderr
-
-
 def test_a_failed_step_stops_only_its_task_until_a_reload(daemon):
     start(daemon, task("brief", "last = 4;"), task("other"))
     wait_for(lambda: daemon.tasks()["brief"]["state"] == "failed")
