@@ -6,6 +6,7 @@
 
 #include "common/memory.h"
 #include "daemon/client/takt-plugin.h"
+#include "daemon/kernel/thread.h"
 #include "daemon/kernel/trust.h"
 #include "daemon/log.h"
 
