@@ -85,17 +85,20 @@ void result_add_proof(json_t *result, const struct model *model, const struct an
 		json_object_set_new(result, "table_fault", result_text(analysis->fault.text));
 }
 
+json_t *result_slot(const struct model *model, const struct plan *plan, const struct slot *slot)
+{
+	return json_pack("{s:s, s:I, s:i, s:I, s:I}", "task", model->tasks[slot->task].name, "job",
+			 (json_int_t)slot->job, "cpu", plan->tasks[slot->task].cpu, "start_ns",
+			 (json_int_t)slot->start, "end_ns", (json_int_t)slot->end);
+}
+
 json_t *result_table(const struct model *model, const struct plan *plan)
 {
 	struct slot *slots = slots_by_start(plan);
 	json_t *list = json_array();
 
 	for (const struct slot *slot = slots; slot < slots + plan->slot_count; slot++)
-		json_array_append_new(
-			list, json_pack("{s:s, s:I, s:i, s:I, s:I}", "task",
-					model->tasks[slot->task].name, "job", (json_int_t)slot->job,
-					"cpu", plan->tasks[slot->task].cpu, "start_ns",
-					(json_int_t)slot->start, "end_ns", (json_int_t)slot->end));
+		json_array_append_new(list, result_slot(model, plan, slot));
 	free(slots);
 	return json_pack("{s:I, s:o}", "length_ns", (json_int_t)plan->length, "slots", list);
 }
@@ -174,8 +177,6 @@ json_t *result_new(const struct model *model, const struct plan *plan,
 
 	result_add_proof(result, model, analysis);
 	result_add_cpus(result, model, plan);
-	if (plan->slot_count)
-		json_object_set_new(result, "table", result_table(model, plan));
 	return result;
 }
 

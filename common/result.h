@@ -9,9 +9,9 @@
 json_t *result_new(const struct model *model, const struct plan *plan,
 		   const struct analysis *analysis);
 
-/* { length_ns, slots: [ { task, job, cpu, start_ns, end_ns } ] }, by start. result_new() has it as
- * "table" where the plan has one. */
+/* { length_ns, slots: [ { task, job, cpu, start_ns, end_ns } ] }, by start; and one such slot. */
 json_t *result_table(const struct model *model, const struct plan *plan);
+json_t *result_slot(const struct model *model, const struct plan *plan, const struct slot *slot);
 
 /* Replaces the plan by one with such a table, which is still to be checked. */
 int result_read_table(const json_t *table, const struct model *model, struct plan **plan,

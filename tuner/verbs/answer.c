@@ -2,8 +2,11 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "common/file/file.h"
+#include "common/memory.h"
+#include "common/slots.h"
 #include "tuner/distributed/account.h"
 #include "tuner/emit.h"
 
@@ -117,6 +120,35 @@ void answer_add_estimate(json_t *answer, const struct estimate *estimate)
 	}
 }
 
+/* As JSON values, a table's slots would take thirty times their memory, so each is made only to be
+ * printed. */
+static void print_json(const json_t *answer, const struct model *model, const struct plan *plan)
+{
+	char *text = memory_check(json_dumps(answer, JSON_INDENT(2) | JSON_REAL_PRECISION(15)));
+
+	if (!plan || !plan->slot_count) {
+		puts(text);
+		free(text);
+		return;
+	}
+
+	struct slot *slots = slots_by_start(plan);
+
+	*strrchr(text, '\n') = '\0'; /* before the closing brace */
+	printf("%s,\n  \"table\": {\n    \"length_ns\": %lld,\n    \"slots\": [", text,
+	       (long long)plan->length);
+	for (size_t i = 0; i < plan->slot_count; i++) {
+		json_t *slot = result_slot(model, plan, &slots[i]);
+
+		fputs(i ? ",\n      " : "\n      ", stdout);
+		json_dumpf(slot, stdout, 0);
+		json_decref(slot);
+	}
+	puts("\n    ]\n  }\n}");
+	free(slots);
+	free(text);
+}
+
 enum exit_status answer_finish(json_t *answer, const struct model *model, const struct plan *plan,
 			       const struct options *options)
 {
@@ -125,12 +157,11 @@ enum exit_status answer_finish(json_t *answer, const struct model *model, const 
 	if (options->emit_chrt) {
 		emit_chrt(stdout, model, plan, feasible);
 	} else if (options->json) {
-		json_dumpf(answer, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(15));
-		putchar('\n');
+		print_json(answer, model, plan);
 	} else if (model->network) {
 		account_print(answer);
 	} else {
-		answer_print(answer);
+		answer_print(answer, model, plan);
 	}
 	json_decref(answer);
 	return feasible ? EXIT_DONE : EXIT_REFUSED;

@@ -1,6 +1,6 @@
 /*
  * What the verbs share. Each builds its answer as JSON, and what people read is made from that, so
- * the two never disagree.
+ * the two never disagree. Only a table's slots are printed straight from the plan.
  */
 #pragma once
 
@@ -32,4 +32,4 @@ enum exit_status answer_finish(json_t *answer, const struct model *model, const 
 			       const struct options *options);
 
 /* On standard output, for people: a table and a verdict, of whichever fields the answer has. */
-void answer_print(const json_t *answer);
+void answer_print(const json_t *answer, const struct model *model, const struct plan *plan);

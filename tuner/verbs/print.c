@@ -162,18 +162,18 @@ static void print_verdict(const json_t *answer)
 		       measured, json_array_size(tasks));
 }
 
-void answer_print(const json_t *answer)
+void answer_print(const json_t *answer, const struct model *model, const struct plan *plan)
 {
-	if (json_object_get(answer, "table_outcome") && !json_object_get(answer, "table")) {
-		tabulate_print_outcome(answer);
+	if (json_object_get(answer, "table_outcome") && !plan->slot_count) {
+		tabulate_print_outcome(answer, plan);
 		return;
 	}
-	tabulate_print_slots(answer);
+	tabulate_print_slots(answer, model, plan);
 	print_tasks(answer);
 	putchar('\n');
 	proof_print_constraints(answer, stdout);
 	proof_print_cpus(answer, stdout);
 	print_objective(answer);
-	tabulate_print_outcome(answer);
+	tabulate_print_outcome(answer, plan);
 	print_verdict(answer);
 }

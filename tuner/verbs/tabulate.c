@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/slots.h"
 #include "common/table.h"
 #include "tuner/table/synthesis.h"
 
@@ -73,35 +74,33 @@ static bool says(const json_t *answer, const char *key, const char *value)
 	return text && !strcmp(text, value);
 }
 
-void tabulate_print_slots(const json_t *answer)
+void tabulate_print_slots(const json_t *answer, const struct model *model, const struct plan *plan)
 {
-	const json_t *slots = json_object_get(json_object_get(answer, "table"), "slots");
-
-	if (!slots || !json_object_get(answer, "table_outcome"))
+	if (!plan->slot_count || !json_object_get(answer, "table_outcome"))
 		return;
 
 	struct table *table = table_new("START\tEND\tCPU\t<TASK\tJOB");
+	struct slot *slots = slots_by_start(plan);
 
-	for (size_t i = 0; i < json_array_size(slots); i++) {
-		const json_t *slot = json_array_get(slots, i);
-
-		table_cell(table, "%s", duration_exact(time_of(slot, "start_ns")).text);
-		table_cell(table, "%s", duration_exact(time_of(slot, "end_ns")).text);
-		table_value(table, json_object_get(slot, "cpu"));
-		table_value(table, json_object_get(slot, "task"));
-		table_value(table, json_object_get(slot, "job"));
+	for (const struct slot *slot = slots; slot < slots + plan->slot_count; slot++) {
+		table_cell(table, "%s", duration_exact(slot->start).text);
+		table_cell(table, "%s", duration_exact(slot->end).text);
+		table_cell(table, "%d", plan->tasks[slot->task].cpu);
+		table_cell(table, "%s", model->tasks[slot->task].name);
+		table_cell(table, "%u", slot->job);
 	}
+	free(slots);
 	table_finish(table, stdout);
 	putchar('\n');
 }
 
-static void print_size(const json_t *answer, const json_t *table)
+static void print_size(const json_t *answer, const struct plan *plan)
 {
-	size_t slots = json_array_size(json_object_get(table, "slots"));
+	size_t slots = plan->slot_count;
 	duration lateness = time_of(answer, "lateness_ns");
 
 	printf("The table has %zu slot%s in %s", slots, slots == 1 ? "" : "s",
-	       duration_exact(time_of(table, "length_ns")).text);
+	       duration_exact(plan->length).text);
 	if (lateness)
 		printf("; its %s job ends %s %s its deadline", lateness > 0 ? "latest" : "tightest",
 		       duration_exact(llabs(lateness)).text, lateness > 0 ? "after" : "before");
@@ -112,9 +111,8 @@ static void print_size(const json_t *answer, const json_t *table)
 	puts(".");
 }
 
-void tabulate_print_outcome(const json_t *answer)
+void tabulate_print_outcome(const json_t *answer, const struct plan *plan)
 {
-	const json_t *table = json_object_get(answer, "table");
 	const char *reason = json_string_value(json_object_get(answer, "table_reason"));
 	const char *solver = json_string_value(json_object_get(answer, "table_solver"));
 	struct duration_text elapsed = duration_brief(time_of(answer, "elapsed_ns"));
@@ -130,13 +128,13 @@ void tabulate_print_outcome(const json_t *answer)
 		printf("No table: %s.\n", reason);
 	else if (solver)
 		printf("After %s there is neither a feasible table nor a proof that none exists; give a longer --time.%s\n",
-		       elapsed.text, table ? " This is the best so far." : "");
+		       elapsed.text, plan->slot_count ? " This is the best so far." : "");
 	if (says(answer, "table_outcome", "impossible") && says(answer, "table_solver", "exact") &&
 	    !reason)
 		puts("--method preemptive-table looks for one that splits jobs.");
 	if (time_of(answer, "changed") && solver)
 		printf("The offsets of %lld tasks have moved.\n",
 		       (long long)time_of(answer, "changed"));
-	if (table)
-		print_size(answer, table);
+	if (plan->slot_count)
+		print_size(answer, plan);
 }

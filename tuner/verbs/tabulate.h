@@ -9,5 +9,5 @@ json_t *tabulate(const struct search *search, bool preempt, const struct model *
 		 struct plan **plan);
 
 /* Both print nothing of an answer that has nothing to do with tables. */
-void tabulate_print_slots(const json_t *answer);
-void tabulate_print_outcome(const json_t *answer);
+void tabulate_print_slots(const json_t *answer, const struct model *model, const struct plan *plan);
+void tabulate_print_outcome(const json_t *answer, const struct plan *plan);

@@ -233,6 +233,7 @@ TEST(a_table_comes_back_from_a_file_and_from_json)
 	json_t *result = result_new(model, plan, analysis);
 	struct plan *read = NULL;
 
+	json_object_set_new(result, "table", result_table(model, plan));
 	assert_int_equal(result_plan(result, model, &read, &error), 0);
 	assert_true(plan_equal(read, plan));
 	assert_int_equal(load(file_format(model, plan, NULL)), 0);
