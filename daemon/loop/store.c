@@ -54,12 +54,15 @@ static void resume_task(struct revision *revision, size_t index, const struct ta
 	}
 }
 
-static bool within_cpus(const struct plan *plan, const struct model *model)
+static bool table_fits(const struct plan *plan, const struct model *model)
 {
-	for (size_t i = 0; i < plan->count; i++)
-		if (!CPU_ISSET(plan->tasks[i].cpu, &model->cpus))
-			return false;
-	return true;
+	struct error ignored;
+	bool fits = plan->count == model->task_count;
+
+	for (size_t i = 0; fits && i < plan->count; i++)
+		fits = CPU_ISSET(plan->tasks[i].cpu, &model->cpus) &&
+		       slots_can_hold(&model->tasks[i], &ignored);
+	return fits;
 }
 
 static int resume(const char *snapshot, struct revision *revision, bool planned,
@@ -81,7 +84,7 @@ static int resume(const char *snapshot, struct revision *revision, bool planned,
 	/* It is checked again before it runs. */
 	if (planned)
 		plan_drop_table(revision->plan);
-	if (planned && within_cpus(plan, revision->model))
+	if (planned && table_fits(plan, revision->model))
 		slots_take(&revision->plan, plan);
 	platform->latency_budget = saved->platform.latency_budget;
 	platform->switch_cost = saved->platform.switch_cost;

@@ -1,7 +1,45 @@
-/* Any bytes give a message, or a model and a plan that survive writing and reading. */
+/* Any bytes give a message, or a model and a plan that survive writing and reading, and that have
+ * the same bounds afterwards. */
 #include "common/file/file.h"
+#include "common/analysis/analysis.h"
+#include "common/analysis/holistic.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/file/same.h"
+#include "tuner/distributed/deployment.h"
+
+/* One for each task, or NULL if some times are unknown. The caller frees them. */
+static duration *bounds_of(const struct model *model, const struct plan *plan)
+{
+	struct error error;
+
+	if (!model->network && model_require_times(model, &error) < 0)
+		return NULL;
+
+	duration *bounds = memory_new(model->task_count, sizeof(*bounds));
+
+	if (model->network) {
+		struct place *places = deployment_complete(model);
+		struct holistic *holistic = holistic_new(model, false);
+		const struct findings *findings = holistic_run(holistic, places);
+
+		for (size_t i = 0; i < model->task_count; i++)
+			bounds[i] = findings->passages[i].latest;
+		holistic_free(holistic);
+		free(places);
+		return bounds;
+	}
+
+	struct analysis *analysis = analysis_run(model, plan);
+
+	for (size_t i = 0; i < model->task_count; i++) {
+		bounds[i] = analysis->bounds[i];
+		require(bounds[i] >= task_cost(&model->tasks[i]), model->tasks[i].name);
+		require(!analysis->feasible || bounds[i] <= task_deadline(&model->tasks[i]),
+			model->tasks[i].name);
+	}
+	free(analysis);
+	return bounds;
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -22,6 +60,15 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 			0,
 		error.text);
 	require(same_model(model, model_again) && plan_equal(plan, plan_again), text);
+	require(file_same(model, plan, model_again, plan_again), text);
+
+	duration *bounds = bounds_of(model, plan), *again = bounds_of(model_again, plan_again);
+
+	require(bounds && again ? !memcmp(bounds, again, model->task_count * sizeof(*bounds))
+				: bounds == again,
+		text);
+	free(bounds);
+	free(again);
 	free(text);
 	free(plan);
 	free(plan_again);
