@@ -356,8 +356,11 @@ static int scan_setting(struct scanner *scanner)
 	size_t length = strspn(key, LETTERS DIGITS "_-");
 	int line = scanner->line;
 
-	if (!is_one_of(*key, LETTERS) || is_boolean(key, length) || length > WORD_MAX)
+	if (!is_one_of(*key, LETTERS) || is_boolean(key, length))
 		return refuse_key(scanner);
+	if (length > WORD_MAX)
+		return fail(scanner, "%s is too long for a key; write %d bytes at most",
+			    found(scanner).text, WORD_MAX);
 	if (note_key(scanner, length) < 0)
 		return -EINVAL;
 	catch_up(scanner);

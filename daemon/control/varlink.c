@@ -9,7 +9,7 @@
 #include "common/memory.h"
 #include "daemon/control/quota.h"
 
-/* docs/socket.md states these limits. */
+/* docs/limits.md states these limits. */
 #define CLIENTS_A_PROCESS 32
 #define CLIENTS_A_USER 128
 #define CLIENTS_MAX 256 /* root always finds a place */

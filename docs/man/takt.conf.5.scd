@@ -328,7 +328,7 @@ table = { length = "10ms"; slots = (
 	One entry for each task, with one list for each of its jobs in a round. A job
 	that is preempted has several pairs. Job _n_ is released at the task's offset
 	plus _n_ periods. Times count from the start of the round, and those past
-	*length* lie in the next one. A table holds up to 2,000,000 slots.
+	*length* lie in the next one.
 
 # SEVERAL MACHINES
 
@@ -513,27 +513,8 @@ daemon's own user.
 
 # LIMITS
 
-Past a limit, the file is refused. Below them, reading takes time in step with
-the file's size.
-
-[[ File, with the recordings that it names
-:] 64 MiB
-|  Values in a file
-:  8,000,000
-|  Tasks; terms; foreign threads
-:  10,000 each
-|  Depth of brackets
-:  16
-|  Keys in a group
-:  256
-|  A key
-:  63 bytes
-|  A string or a path
-:  4,096 bytes
-|  A time
-:  86,400 s
-|  CPU numbers
-:  0 to 1,023
+Past a limit on its size, depth or number of tasks, a file is refused with a
+message that names the limit. _/usr/share/doc/takt/limits.md_ lists them all.
 
 # SEE ALSO
 

@@ -222,6 +222,15 @@ def test_a_restore_survives_the_loss_of_a_cpu(daemon, subject):
     assert scheduling(tid) == before
 
 
+def test_one_task_takes_256_threads_at_most(daemon, subject):
+    tids = {subject.start("t", 7, period=200000, work=5) for _ in range(257)}
+    start(daemon, task("t", subject.pid, 'thread = "t";'))
+    wait_for(lambda: "more than 256 threads" in daemon.log(), "the complaint")
+    taken = set(holders(daemon).values())
+    assert len(taken) == 256 and taken < tids
+    assert "more than 256 threads" in daemon.tasks()["t"]["trouble"]
+
+
 def crash_with(daemon, subject, name):
     """Gives the journal's path, and the thread with its own scheduling."""
     tid = subject.start(name, 7)

@@ -16,6 +16,9 @@ ABSENT_CPU = os.sysconf("SC_NPROCESSORS_CONF") + 3
     (f'cpus = "1";\ntasks = ({{ {GOOD}\n priority = 100; }});', 3, "99"),
     (f'\ncpus = "{ABSENT_CPU}";\ntasks = ({{ {GOOD} }});', 2, f"CPU {ABSENT_CPU}"),
     ('cpus = "1";\ntasks = ({ name = "a"; period = "1ms"; wcet = "1us"; });', 2, "nothing to run"),
+    (f'cpus = "1";\ntasks = ({{ {GOOD.replace("10ms", "19us")} }});', 2, "20us or more"),
+    (f'cpus = "1"; tuning = {{ method = "table"; }};\ntasks = ({{ {GOOD} }},'
+     '{ name = "b"; period = "1000s"; load = { constant = "1ms"; }; });', 2, "100000 at most"),
 ])
 def test_bad_input(daemon, text, line, words):
     done = daemon.refusal(text)

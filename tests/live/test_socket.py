@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from daemon import exchange, wait_for
+from project import BUILD
 
 NOBODY = 65534
 READERS, CHANGERS = (grp.getgrnam(name) for name in ("users", "staff"))
@@ -147,22 +148,45 @@ def test_clients_that_stall_or_leave_harm_nothing(daemon):
     assert_unharmed(daemon)
 
 
-def test_one_user_cannot_take_every_place(daemon):
+def take_places(daemon, held, uid):
+    """All 128 of a user, in processes that last as long as `held`."""
     holder = ("import socket, sys\n"
               "links = [socket.socket(socket.AF_UNIX) for _ in range(32)]\n"
               "[link.connect(sys.argv[1]) for link in links]\n"
               "print(flush=True)\n"
               "sys.stdin.read()")
+    for _ in range(4):
+        process = held.enter_context(subprocess.Popen(
+            ["/usr/bin/python3", "-I", "-c", holder, daemon.socket], stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE, user=uid, group=READERS.gr_gid, cwd="/"))
+        assert process.stdout.readline()
+
+
+@pytest.mark.parametrize("users, what, limit", [([NOBODY], "connections from one user", 128),
+                                                ([NOBODY - 1, NOBODY - 2], "connections", 256)])
+def test_users_cannot_take_every_place(daemon, users, what, limit):
     daemon.start(SYSTEM)
     with ExitStack() as held:
-        for _ in range(4):
-            process = held.enter_context(subprocess.Popen(
-                ["/usr/bin/python3", "-I", "-c", holder, daemon.socket], stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE, user=NOBODY, group=READERS.gr_gid, cwd="/"))
-            assert process.stdout.readline()
+        for uid in users:
+            take_places(daemon, held, uid)
         with user(group=READERS.gr_gid):
             link = held.enter_context(daemon.connect())
-        assert list(replies(link)) == [over_limit("connections from one user", 128)]
+        assert list(replies(link)) == [over_limit(what, limit)]
+        assert_unharmed(daemon)
+
+
+def test_a_long_line_of_requests_is_refused(daemon):
+    tuner = daemon.directory / "tuner"
+    tuner.write_text("#!/bin/sh\nexec sleep 50\n")
+    tuner.chmod(0o755)
+    daemon.start(SYSTEM, "--tuner", tuner).wait_jobs(3)
+    with ExitStack() as held:
+        callers = [held.enter_context(subprocess.Popen(
+            [BUILD / "taktctl", "--socket", daemon.socket, "tune", "--time", "40s"],
+            stdout=subprocess.PIPE, text=True)) for _ in range(66)]  # one is being served
+        held.callback(daemon.stop)
+        refused = wait_for(lambda: next((caller for caller in callers if caller.poll()), None))
+        assert refused.returncode == 1 and "too many requests" in refused.stdout.read()
         assert_unharmed(daemon)
 
 
