@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "common/cpulist.h"
+#include "common/file/file.h"
 #include "common/memory.h"
 #include "daemon/control/control.h"
 #include "daemon/control/listener.h"
@@ -151,6 +152,7 @@ static int prepare_process(struct service *service, struct error *error)
 	signal(SIGCHLD, SIG_DFL);
 	sigemptyset(&blocked);
 	sigaddset(&blocked, SIGCHLD);
+	sigaddset(&blocked, SIGCONT); /* for collect_jobs() */
 	for (size_t i = 0; i < LENGTH(handled); i++)
 		sigaddset(&blocked, handled[i]);
 	sigprocmask(SIG_BLOCK, &blocked, NULL);
@@ -193,6 +195,7 @@ static int open_state(struct service *service, struct error *error)
 	}
 	if (trust_state(directory, error) < 0)
 		return -EPERM;
+	file_sweep(directory);
 	service->system->state_directory = directory;
 	if (journal_replay(directory, &service->system->unrestored, error) < 0)
 		log_warning("%s", error->text);

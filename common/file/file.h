@@ -50,3 +50,6 @@ bool file_same(const struct model *model, const struct plan *plan, const struct 
 /* Replaces a regular file all at once and durably; a failure leaves the old one whole. Keeps
  * its mode and follows symbolic links. Anything else, such as /dev/stdout, is simply written. */
 int file_replace(const char *path, const char *text, struct error *error);
+
+/* Removes what file_replace() left in a directory when it was killed. None may be under way. */
+void file_sweep(const char *directory);

@@ -1,3 +1,4 @@
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -10,6 +11,8 @@
 
 #include "common/file/file.h"
 #include "common/memory.h"
+
+#define TEMPORARY_PREFIX ".takt-"
 
 enum {
 	LINKS_MAX = 40, /* as the kernel */
@@ -137,7 +140,7 @@ static int create_temporary(const char *directory, mode_t mode, char **path)
 
 	for (int try = 0; fd == -EEXIST && try < TEMPORARY_TRIES; try++) {
 		free(*path);
-		*path = memory_format("%s/.takt-%d-%llx", directory, gettid(),
+		*path = memory_format("%s/" TEMPORARY_PREFIX "%d-%llx", directory, gettid(),
 				      (unsigned long long)clock_now());
 		fd = open(*path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, mode);
 		if (fd < 0)
@@ -211,4 +214,16 @@ int file_replace(const char *path, const char *text, struct error *error)
 		return error_set(error, -status, "%s: cannot write it: %s", path,
 				 strerror(-status));
 	return 0;
+}
+
+void file_sweep(const char *directory)
+{
+	DIR *entries = opendir(directory);
+
+	if (!entries)
+		return;
+	for (const struct dirent *entry; (entry = readdir(entries));)
+		if (!strncmp(entry->d_name, TEMPORARY_PREFIX, strlen(TEMPORARY_PREFIX)))
+			unlinkat(dirfd(entries), entry->d_name, 0);
+	closedir(entries);
 }

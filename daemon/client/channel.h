@@ -46,7 +46,8 @@ struct channel {
 	/* The gate */
 	_Atomic duration held_from; /* jobs released from then on wait; 0: none does */
 	_Atomic duration opened;    /* when it last let one through */
-	_Atomic uint32_t bell;      /* for a change of the gate, and of `next` under a table */
+	/* For a change of the gate, and of `next` under a table. A live daemon keeps it moving. */
+	_Atomic uint32_t bell;
 	uint32_t unused;
 
 	struct channel_job jobs[];

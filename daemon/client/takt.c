@@ -16,6 +16,7 @@
 #include "daemon/client/socket.h"
 
 #define RETRY_MS 200
+#define SILENT_LOOKS 5 /* RETRY_MS apart */
 #define FAREWELL_MS 1000
 #define KEEPER_STACK ((size_t)256 << 10)
 
@@ -35,6 +36,8 @@ struct takt_task {
 
 	/* The keeper's */
 	struct link link, former;
+	uint32_t rings; /* of the bell, at the last look */
+	int silent_looks;
 
 	_Atomic(struct channel *) offered;
 	atomic_bool connected;
@@ -64,6 +67,23 @@ static void attach_again(struct takt_task *task)
 	atomic_store(&task->connected, true);
 }
 
+/* A daemon that is stopped keeps its socket, but its bell falls silent. When it continues, the
+ * next slot shuts the gate again. */
+static void watch_gate(struct takt_task *task)
+{
+	struct channel *channel = task->link.channel;
+	uint32_t rings = channel->bell;
+	duration now = clock_now();
+
+	task->silent_looks = rings == task->rings ? task->silent_looks + 1 : 0;
+	task->rings = rings;
+	if (task->silent_looks < SILENT_LOOKS)
+		return;
+	task->silent_looks = SILENT_LOOKS;
+	if (channel->held_from && channel->next < now - 2 * channel->terms.period)
+		channel_gate(channel, 0, now);
+}
+
 static void *keep(void *argument)
 {
 	struct takt_task *task = argument;
@@ -72,7 +92,7 @@ static void *keep(void *argument)
 		struct pollfd waits[] = { { task->quit, POLLIN, 0 },
 					  { task->link.socket, POLLIN, 0 } };
 
-		poll(waits, 2, task->link.socket < 0 ? RETRY_MS : -1);
+		poll(waits, 2, RETRY_MS);
 		if (waits[0].revents)
 			return NULL;
 		if (waits[1].revents) {
@@ -83,6 +103,8 @@ static void *keep(void *argument)
 			task->link.socket = -1;
 		} else if (task->link.socket < 0) {
 			attach_again(task);
+		} else {
+			watch_gate(task);
 		}
 	}
 }
@@ -156,6 +178,8 @@ static int attach(struct takt_task *task, const char *name)
 	task->link = link;
 	task->connected = true;
 	rhythm_use(&task->rhythm, link.channel);
+	/* The first reading maps the kernel's time pages, which mlockall() leaves out. */
+	clock_now();
 	return start_keeper(task);
 }
 

@@ -1,7 +1,9 @@
 #include "daemon/tasks/collect.h"
 
 #include <inttypes.h>
+#include <signal.h>
 
+#include "common/cpulist.h"
 #include "common/memory.h"
 #include "daemon/log.h"
 #include "daemon/measure/misses.h"
@@ -59,12 +61,29 @@ static void on_switch(struct system *system, const struct trace_event *event)
 	timeline_switch(system->timeline, event);
 }
 
+/* Nothing tells which events are missing, so no job in progress keeps its execution time. */
+static void note_losses(struct system *system, uint64_t lost, duration time)
+{
+	if (lost <= system->lost_events)
+		return;
+	system->lost_events = lost;
+	timeline_interrupt(system->timeline);
+	for (size_t i = 0; i < system->model->task_count; i++) {
+		struct runner *runner = system->runners[i];
+
+		oncpu_reset(&runner->oncpu, time);
+		if (runner->splitter)
+			splitter_interrupt(runner->splitter);
+	}
+}
+
 static void on_event(const struct trace_event *event, void *context)
 {
 	struct batch *batch = context;
 	struct runner *runner;
 	struct job job;
 
+	note_losses(batch->system, event->lost, event->time);
 	switch (event->kind) {
 	case TRACE_SWITCH:
 		on_switch(batch->system, event);
@@ -83,28 +102,16 @@ static void on_event(const struct trace_event *event, void *context)
 	}
 }
 
-/* Nothing tells which events are missing, so no job in progress keeps its execution time. */
 static void read_trace(struct batch *batch)
 {
 	struct system *system = batch->system;
+	uint64_t before = system->lost_events;
 
 	trace_drain(system->trace, on_event, batch);
-
-	uint64_t lost = trace_lost(system->trace);
-
-	if (lost == system->lost_events)
-		return;
-	log_warning("the trace buffer overflowed, and %" PRIu64 " events were lost",
-		    lost - system->lost_events);
-	system->lost_events = lost;
-	timeline_interrupt(system->timeline);
-	for (size_t i = 0; i < system->model->task_count; i++) {
-		struct runner *runner = system->runners[i];
-
-		oncpu_reset(&runner->oncpu, clock_now());
-		if (runner->splitter)
-			splitter_interrupt(runner->splitter);
-	}
+	note_losses(system, trace_lost(system->trace), clock_now());
+	if (system->lost_events != before)
+		log_warning("the trace buffer overflowed, and %" PRIu64 " events were lost",
+			    system->lost_events - before);
 }
 
 static void note_drift(struct system *system, const struct runner *runner, const char *what)
@@ -149,9 +156,12 @@ static void read_runner(struct batch *batch, struct runner *runner, duration now
 		add_job(batch, runner, job);
 	}
 	oncpu_tidy(&runner->oncpu, now);
+	if (!runner->link)
+		return;
 	/* In case its client has scribbled on it. */
-	if (runner->link)
-		runner->feed.channel->origin = system_origin(batch->system, runner);
+	runner->feed.channel->origin = system_origin(batch->system, runner);
+	/* A sign of life for the client's keeper. */
+	runner->feed.channel->bell++;
 }
 
 static const char *name_slot(size_t slot, const void *system)
@@ -248,12 +258,28 @@ static int by_end(const void *a, const void *b)
 	return (left->end > right->end) - (left->end < right->end);
 }
 
+/* A stop of the daemon stops its tasks and its dispatchers, so to them it is a stall. The signal
+ * stays blocked, and is looked for here so that no late job is booked before it. */
+static void note_stop(struct system *system, duration now)
+{
+	const cpu_set_t *cpus = &system->model->cpus;
+	sigset_t continued;
+
+	sigemptyset(&continued);
+	sigaddset(&continued, SIGCONT);
+	if (sigtimedwait(&continued, NULL, &(struct timespec){ 0 }) > 0 && system->collected)
+		for (int cpu = -1; (cpu = cpulist_next(cpus, cpu)) >= 0;)
+			stalls_add(&system->stalls, cpu, system->collected, clock_now());
+	system->collected = now;
+}
+
 void collect_jobs(struct system *system)
 {
 	struct batch batch = { .system = system };
 	/* Taken first: the trace then holds every event of the jobs that had ended. */
 	duration now = clock_now();
 
+	note_stop(system, now);
 	if (system->trace)
 		read_trace(&batch);
 	for (size_t i = 0; i < system->model->task_count; i++)

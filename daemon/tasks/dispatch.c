@@ -12,6 +12,8 @@
 
 #define LEAD (20 * MILLISECOND) /* from closing the gates to the first release that they hold */
 #define PATIENCE (250 * MILLISECOND) /* with a job that others wait for, beyond its deadline */
+#define PATIENCE_STEP (10 * MILLISECOND)
+#define JOIN_PATIENCE (20 * MILLISECOND)
 
 /* Below the dispatcher. */
 enum depth {
@@ -129,10 +131,13 @@ static bool await_forerunners(struct dispatch *dispatch, const struct cue *cue, 
 			continue;
 		dispatch->counts->waits += !waited;
 		waited = true;
-		while (!await_job(dispatch, player, time - job->lag,
-				  clock_now() + player->patience) &&
-		       !dispatch->stop)
-			dispatch->stuck = player;
+		/* In steps, so that a stop of the whole daemon counts as one at most. */
+		for (duration spent = PATIENCE_STEP;
+		     !await_job(dispatch, player, time - job->lag, clock_now() + PATIENCE_STEP) &&
+		     !dispatch->stop;
+		     spent += PATIENCE_STEP)
+			if (spent >= player->patience)
+				dispatch->stuck = player;
 	}
 	return waited;
 }
@@ -324,6 +329,19 @@ int dispatch_start(struct system *system, struct error *error)
 	return 0;
 }
 
+/* A runaway at the dispatcher's own priority would keep it from ending, and us from the guard. */
+static void join(struct dispatcher *dispatcher)
+{
+	struct timespec until = duration_timespec(clock_now() + JOIN_PATIENCE);
+	struct schedule ordinary = { .policy = SCHED_OTHER };
+
+	if (!pthread_clockjoin_np(dispatcher->pthread, NULL, CLOCK_MONOTONIC, &until))
+		return;
+	sched_getaffinity(0, sizeof(ordinary.cpus), &ordinary.cpus);
+	thread_set(&dispatcher->self, &ordinary);
+	pthread_join(dispatcher->pthread, NULL);
+}
+
 static void join_dispatchers(struct dispatch *dispatch, struct trace *trace)
 {
 	bell_ring(&dispatch->stop);
@@ -333,7 +351,7 @@ static void join_dispatchers(struct dispatch *dispatch, struct trace *trace)
 	for (size_t i = 0; i < dispatch->dispatcher_count; i++) {
 		struct dispatcher *dispatcher = &dispatch->dispatchers[i];
 
-		pthread_join(dispatcher->pthread, NULL);
+		join(dispatcher);
 		if (trace)
 			trace_forget(trace, dispatcher->self.tid);
 		thread_close(&dispatcher->self);

@@ -57,6 +57,7 @@ struct system {
 
 	struct trace *trace; /* NULL: the threads' CPU clocks serve */
 	struct error trace_trouble;
+	duration collected; /* when the jobs were last read */
 	uint64_t lost_events, lost_before_reset;
 	struct timeline *timeline;
 	struct stalls stalls;

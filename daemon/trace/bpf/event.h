@@ -18,6 +18,7 @@ enum trace_kind {
 
 struct trace_event {
 	__s64 time, due;
+	__u64 lost; /* events, before this one */
 	__s32 tid, next_tid;
 	__s16 slot, next_slot; /* as given to trace_watch(), or TRACE_NO_SLOT */
 	__u16 cpu;

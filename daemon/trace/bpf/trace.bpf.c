@@ -100,6 +100,7 @@ static __always_inline void report(struct trace_event *event)
 {
 	event->time = (__s64)bpf_ktime_get_ns();
 	event->cpu = bpf_get_smp_processor_id();
+	event->lost = lost;
 	if (bpf_ringbuf_output(&events, event, sizeof(*event), BPF_RB_NO_WAKEUP))
 		__sync_fetch_and_add(&lost, 1);
 }

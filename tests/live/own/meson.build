@@ -12,3 +12,5 @@ foreach name, flags : {
     include_directories: [root, public_headers])
 endforeach
 shared_module('locker', 'locker.c', name_prefix: '', include_directories: [root, public_headers])
+executable('steady', 'steady.c', dependencies: client)
+shared_module('shim', 'shim.c', name_prefix: '', override_options: ['b_sanitize=none'])

@@ -4,6 +4,7 @@ foreach name : [
   'cues',
   'gate',
   'gauges',
+  'handover',
   'oncpu',
   'probation',
   'profile',
