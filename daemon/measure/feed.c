@@ -86,8 +86,9 @@ bool feed_next(struct feed *feed, duration now, struct job *job, uint64_t *lost)
 		if (written == feed->read)
 			return false;
 		if (overwritten(feed, written)) {
+			/* Not from `now`: we may have been held up since, and the thread not. */
 			uint64_t possible =
-				(uint64_t)((now - feed->last_end) / feed->terms.period) + 1;
+				(uint64_t)((clock_now() - feed->last_end) / feed->terms.period) + 1;
 			uint64_t behind = written - feed->read;
 			/* A count that time cannot explain is garbage: start afresh from it. */
 			bool credible = behind <= possible + feed->terms.capacity;

@@ -14,3 +14,5 @@ endforeach
 shared_module('locker', 'locker.c', name_prefix: '', include_directories: [root, public_headers])
 executable('steady', 'steady.c', dependencies: client)
 shared_module('shim', 'shim.c', name_prefix: '', override_options: ['b_sanitize=none'])
+shared_module('tsan', 'tsan.c', name_prefix: '', include_directories: root,
+  override_options: ['b_sanitize=none'])
