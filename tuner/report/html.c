@@ -42,6 +42,8 @@ static const char style[] =
 	".due{stroke:var(--bad);stroke-width:1.5;stroke-dasharray:3 2}"
 	".cut{stroke:var(--dim)}.curve{stroke:var(--plan);stroke-width:2}"
 	".run{stroke:var(--plan);stroke-width:9}.wait{stroke:var(--plan);opacity:.6}"
+	"figure+.pair{margin-top:24px}.run.busy{stroke:var(--old)}.mark{stroke:var(--ink);opacity:.7}"
+	".hints rect{fill:transparent}.hints rect:hover{stroke:var(--ink)}"
 	".run.late,.wait.late,.curve.late{stroke:var(--bad)}\n"
 	".key{white-space:nowrap;margin-right:14px}.key svg{display:inline;margin-right:5px}\n"
 	"@page{margin:12mm}@media print{body{padding:0;max-width:none;zoom:.66}"

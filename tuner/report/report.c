@@ -156,13 +156,16 @@ char *report_page(const struct report *report)
 		section_verdict(out, report);
 		put_throttling(out, report);
 		put_overruns(out, report->model);
+		if (report_has_table(report))
+			section_timelines(out, report);
 		fputs("<div class=\"pair\">\n", out);
 		section_summary(out, report);
 		section_convergence(out, report);
 		fputs("</div>\n", out);
 		section_constraints(out, report);
 		section_tasks(out, report);
-		section_timelines(out, report);
+		if (!report_has_table(report))
+			section_timelines(out, report);
 		put_origins(out, report);
 	}
 	fputs("</body>\n</html>\n", out);

@@ -1,4 +1,5 @@
-/* The parts of the page, from top to bottom. Private to the report. */
+/* The parts of the page, from top to bottom; a table's timelines follow the verdict. Private to the
+ * report. */
 #pragma once
 
 #include <stdio.h>
