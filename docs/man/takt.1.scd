@@ -48,7 +48,8 @@ of the CAN identifiers. *simulate* and *report* refuse such a file.
 
 	With *--method table* it makes a time-triggered table and prints it: by an
 	exact solver without preemption on one CPU, and by a genetic one with
-	preemption on several. Any other method leaves a table of the file out.
+	preemption on several. *--time* does not cover checking and printing it. Any
+	other method leaves a table of the file out.
 
 	On a terminal it shows its progress. SIGINT or SIGTERM ends the search with
 	the best plan so far; a second one ends the program.

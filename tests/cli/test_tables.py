@@ -158,6 +158,63 @@ def test_the_report_draws_the_table(tabled):
     assert [round(int(width) * 20 / 970) for width in re.findall(r"h(\d+)", bars)] == [2, 2, 6]
 
 
+def test_the_drawing_has_deadlines_idle_time_and_exact_times(tabled):
+    page = run("takt", "report", tabled).stdout
+    assert page.index("<h2>Table</h2>") < page.index("<h2>Tasks</h2>")
+    marks = re.search(r'class="mark" d="([^"]*)"', page).group(1)
+    assert [round(int(x) * 20 / 970) for x in re.findall(r"M(\d+)", marks)] == [4, 14, 20]
+    busy = re.search(r'class="run busy" d="([^"]*)"', page).group(1)
+    assert [round(int(width) * 20 / 970) for width in re.findall(r"h(\d+)", busy)] == [8, 2]
+    assert "<title>sample, job 1: 11ms to 13ms</title>" in page
+
+
+def test_a_long_round_gets_a_close_up_with_one_axis_for_all_cpus(tmp_path):
+    path = tmp_path / "long.conf"
+    tabulate(system_text([task("fast", MS, MS // 4, more="cpu = 0;"),
+                          task("slow", 100 * MS, MS, more="cpu = 1;")], POSIX), "-o", path)
+    assert re.findall(r"<h3>(CPU.*?) <small>", run("takt", "report", path).stdout) == [
+        "CPU 0", "CPU 0 &middot; the first 20ms", "CPU 1", "CPU 1 &middot; the first 20ms"]
+
+
+def sharing(first, second):
+    lock = 'locks = ({ name = "bus"; hold = "1us"; });'
+    return system_text([task("a", *first, more=f"cpu = 0; {lock}"),
+                        task("b", *second, more=f"cpu = 1; {lock}")], POSIX)
+
+
+def varying(constraint):
+    return system_text([task("a", 10 * MS, 3 * MS, bcet=2 * MS, more="cpu = 0;"),
+                        task("b", 10 * MS, MS, more="cpu = 1;")],
+                       POSIX + f"constraints = ({{ {constraint} }});\n")
+
+
+@pytest.mark.parametrize("fits, too_much, reason", [
+    (sharing((10 * MS, 5 * MS), (10 * MS, 5 * MS)), sharing((10 * MS, 5 * MS), (10 * MS, 6 * MS)),
+     "the lock bus may not overlap, and need 11ms in every 10ms"),
+    (sharing((10 * MS, 2 * MS), (40 * MS, 16 * MS)), sharing((10 * MS, 2 * MS), (40 * MS, 17 * MS)),
+     '"b" needs 17ms where "a" leaves 16ms at most'),
+    (varying('precedence = ["a", "b"]; min = "1ms"; max = "2ms";'),
+     varying('precedence = ["a", "b"]; min = "1ms"; max = "1ms";'),
+     "precedence a > b lie 0ns apart, and execution and wake-up times make it vary by 1ms"),
+    (varying('completion_jitter = "a"; min = "9ms"; max = "11ms";'),
+     varying('completion_jitter = "a"; min = "9ms"; max = "10ms";'), "make it vary by 2ms"),
+], ids=["busy lock", "long holder", "gap", "jitter"])
+def test_what_no_search_can_mend_is_proven_and_named(fits, too_much, reason):
+    assert tabulate(fits, "--work", 200)["table_outcome"] == "found"
+    answer = tabulate(too_much, "--work", 20)
+    assert answer["table_outcome"] == "impossible" and reason in answer["table_reason"]
+
+
+def test_a_proof_that_rests_on_the_offsets_says_so():
+    def system(offset):
+        return system_text([timed("a", 10 * MS, 3 * MS, 3 * MS, 0, "cpu = 0;"),
+                            timed("b", 10 * MS, 3 * MS, 4 * MS, offset, "cpu = 1;")],
+                           POSIX + 'constraints = ({ precedence = ["a", "b"]; });\n')
+
+    assert tabulate(system(0))["table_reason"].endswith("at these offsets")
+    assert tabulate(system(3 * MS))["feasible"]
+
+
 def test_several_cpus_preempt():
     text = NO_GAP.replace("offset", "cpu = 0; offset").replace(
         "\n);", ",\n" + task("other", 20 * MS, MS, more="cpu = 1;") + "\n);")

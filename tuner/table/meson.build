@@ -5,6 +5,7 @@ tuner_sources += files(
   'line.c',
   'network.c',
   'nogoods.c',
+  'obstacles.c',
   'pairs.c',
   'problem.c',
   'ring.c',

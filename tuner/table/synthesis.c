@@ -7,6 +7,7 @@
 #include "common/memory.h"
 #include "tuner/table/exact.h"
 #include "tuner/table/genetic.h"
+#include "tuner/table/obstacles.h"
 
 /* Of the budget on one CPU. With many lags, the genetic solver finds tables that the exact one is
  * slow to reach. */
@@ -24,29 +25,6 @@ const char *verdict_name(enum verdict verdict)
 	return names[verdict];
 }
 
-static bool overloaded(const struct problem *problem, struct error *reason)
-{
-	cpu_set_t cpus = plan_cpus(problem->plan);
-
-	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu)) {
-		duration demand = 0;
-
-		for (size_t i = 0; i < problem->plan->count; i++)
-			if (problem->plan->tasks[i].cpu == cpu)
-				demand = duration_add(
-					demand,
-					duration_multiply(problem->series[i].whole.at[LATE_END],
-							  problem->series[i].count));
-		if (demand > problem->length) {
-			error_format(reason, "the slots of CPU %d need %s in every %s", cpu,
-				     duration_exact(demand).text,
-				     duration_exact(problem->length).text);
-			return true;
-		}
-	}
-	return false;
-}
-
 /* Whether some job is late even with a CPU to itself. */
 static bool cramped(const struct problem *problem, const struct network *network,
 		    struct error *reason)
@@ -58,7 +36,8 @@ static bool cramped(const struct problem *problem, const struct network *network
 	error_format(reason, "the window of \"%s\" is %s too short for its slot%s",
 		     problem->model->tasks[problem->jobs[job].task].name,
 		     duration_exact(network_lateness(network, job)).text,
-		     problem->model->constraint_count ? " and its constraints" : "");
+		     problem->model->constraint_count ? " and its constraints, at these offsets"
+						      : "");
 	return true;
 }
 
@@ -101,7 +80,7 @@ static struct solution solve_windows(const struct search *search, const struct p
 				     struct meter *meter)
 {
 	struct error reason = { 0 };
-	bool hopeless = cramped(problem, network, &reason);
+	bool hopeless = cramped(problem, network, &reason) || obstacle_in_lock(problem, &reason);
 	struct solution solution;
 
 	if (synthesis->exact) {
@@ -123,7 +102,7 @@ static struct solution solve(const struct search *search, const struct problem *
 	struct meter meter = { .budget = search->budget };
 	struct solution solution = { .verdict = VERDICT_IMPOSSIBLE, .decided = clock_now() };
 
-	if (overloaded(problem, &solution.reason))
+	if (obstacle_to_any(problem, &solution.reason))
 		return solution;
 
 	struct network *network = network_new(problem);

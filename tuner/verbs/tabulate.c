@@ -116,6 +116,7 @@ void tabulate_print_outcome(const json_t *answer, const struct plan *plan)
 	const char *reason = json_string_value(json_object_get(answer, "table_reason"));
 	const char *solver = json_string_value(json_object_get(answer, "table_solver"));
 	struct duration_text elapsed = duration_brief(time_of(answer, "elapsed_ns"));
+	long long changed = time_of(answer, "changed");
 
 	if (says(answer, "table_outcome", "found"))
 		printf("The %s solver placed %lld jobs in %s.\n", solver,
@@ -132,9 +133,8 @@ void tabulate_print_outcome(const json_t *answer, const struct plan *plan)
 	if (says(answer, "table_outcome", "impossible") && says(answer, "table_solver", "exact") &&
 	    !reason)
 		puts("--method preemptive-table looks for one that splits jobs.");
-	if (time_of(answer, "changed") && solver)
-		printf("The offsets of %lld tasks have moved.\n",
-		       (long long)time_of(answer, "changed"));
+	if (changed && solver)
+		printf("The solver has moved %lld offset%s.\n", changed, changed == 1 ? "" : "s");
 	if (plan->slot_count)
 		print_size(answer, plan);
 }
