@@ -1,5 +1,7 @@
 #include "tuner/table/obstacles.h"
 
+#include <stdlib.h>
+
 #include "common/cpulist.h"
 
 /* From a job's first start to its last end, at least. */
