@@ -225,13 +225,22 @@ bool result_assignment(const json_t *entry, struct assignment *assignment)
 	return !strcmp(policy, policy_name(assignment->policy));
 }
 
+/* The tuner answers in the model's order, so there is seldom a need to search. */
+static const json_t *entry_for(const json_t *result, size_t index, const char *name)
+{
+	const json_t *entry = json_array_get(json_object_get(result, "tasks"), index);
+	const char *found = json_string_value(json_object_get(entry, "name"));
+
+	return found && !strcmp(found, name) ? entry : result_find(result, name);
+}
+
 int result_plan(const json_t *result, const struct model *model, struct plan **plan,
 		struct error *error)
 {
 	struct plan *found = plan_new(model->task_count);
 
 	for (size_t i = 0; i < model->task_count; i++) {
-		if (!result_assignment(result_find(result, model->tasks[i].name),
+		if (!result_assignment(entry_for(result, i, model->tasks[i].name),
 				       &found->tasks[i])) {
 			free(found);
 			return error_set(error, EINVAL, "it has no valid plan for \"%s\"",
