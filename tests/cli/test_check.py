@@ -44,6 +44,30 @@ def test_a_file_as_people_save_it_gives_the_clean_result(form, tmp_path):
     assert tasks["régie"]["bound_ns"] == 3 * MS  # its own 2 ms, and two jobs of the servo
 
 
+SAMPLES = [ROOT / "tests/fuzz/seeds/file" / f"{name}.conf"
+           for name in ("every-key", "distributed", "table")]
+
+
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_every_misspelt_key_is_guessed(sample):
+    text = re.sub(r"settings = {.*?};", "", sample.read_text())  # the plugin's own keys
+    for key in re.finditer(r"(\w+) ?=", text):
+        misspelt = text[:key.start()] + key[1][0] + text[key.start():]
+        line = text.count("\n", 0, key.start()) + 1
+        assert run("takt", "check", "-", input=misspelt).stderr == (
+            f"-:{line}: unknown key `{key[1][0]}{key[1]}`; did you mean `{key[1]}`?\n")
+
+
+@pytest.mark.parametrize("sample", [*SAMPLES[1:], ROOT / "examples/sandstrom.conf",
+                                    ROOT / "examples/vehicle.conf"], ids=lambda path: path.stem)
+def test_tables_constraints_and_networks_may_be_typed_loosely(sample):
+    clean = sample.read_text()
+    typed = re.sub(r'(\d)us"', r'\1 µs"', re.sub(r'"(\d+)ms"', r'"\1,0 ms"', clean))
+    typed = re.sub(r'"(can|packet)"(?=; bit_rate)', lambda kind: kind[0].upper(), typed)
+    typed = re.sub(r'"(.*?)"', r"“\1”", typed).replace("[", "(").replace("]", ",)")
+    assert takt("analyze", "-", input=typed) == takt("analyze", "-", input=clean)
+
+
 def test_a_decimal_comma_locale_changes_nothing(system, tmp_path):
     if not shutil.which("localedef") or not os.path.exists("/usr/share/i18n/locales/de_DE"):
         pytest.skip("the locale sources (Debian's `locales`) are not installed")
