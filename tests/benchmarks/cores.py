@@ -38,7 +38,7 @@ def run(report: Report) -> None:
             path.write_text(text)
             return takt("tune", path, "--time", time, "--jobs", 1)
 
-        for load, crowded in (0.8, True), (0.8, False), (0.85, False):
+        for load, crowded in (0.8, True), (0.8, False), (0.9, False):
             answers = [tune(draw_system(seed, load, crowded), "2s") for seed in SEEDS]
             name = f"load {load}, from {'one CPU' if crowded else 'the default placement'}"
             found = sum(answer["feasible"] for answer in answers)

@@ -73,5 +73,16 @@ def test_bad_input_ends_all_ranks_with_one_message(ranks, system, text, options,
 
 
 def test_takt_itself_loads_no_mpi(system):
-    done = run("takt", "tune", system(TWO_CPUS), "--work", 1, env={**os.environ, "LD_DEBUG": "libs"})
+    done = run("takt", "tune", system(TWO_CPUS), "--work", 1,
+               env={**os.environ, "LD_DEBUG": "libs"})
     assert "libconfig" in done.stderr and "libmpi" not in done.stderr
+
+
+@pytest.mark.usefixtures("ranks")
+def test_migrants_cross_between_ranks(tmp_path):
+    """The module is looked for beside the program."""
+    shutil.copy(BUILD / "takt-mpi.so", tmp_path)
+    program = shutil.copy(BUILD / "tests/unit/test-tuner-ranks", tmp_path)
+    done = subprocess.run([*MPIRUN, "-n", "3", program], capture_output=True, text=True,
+                          timeout=60, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr

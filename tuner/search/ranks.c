@@ -107,8 +107,8 @@ static struct parcels *gather(const void *bytes, const struct label *labels)
 			(struct parcel){ (char *)parcels + starts[rank], labels[rank].size };
 	if (transport)
 		transport->gather(bytes, sizes[own], parcels, sizes, starts);
-	else if (labels->size)
-		memcpy(parcels->each->bytes, bytes, labels->size);
+	else if (bytes)
+		memcpy((char *)parcels + starts[own], bytes, labels[own].size);
 	free(sizes);
 	return parcels;
 }
