@@ -176,6 +176,13 @@ def test_a_long_round_gets_a_close_up_with_one_axis_for_all_cpus(tmp_path):
         "CPU 0", "CPU 0 &middot; the first 20ms", "CPU 1", "CPU 1 &middot; the first 20ms"]
 
 
+def test_rows_that_hold_several_tasks_name_the_first(tmp_path):
+    path = tmp_path / "many.conf"
+    tabulate(system_text([task(f"t{i}", 100 * MS, MS) for i in range(41)], POSIX), "-o", path)
+    page = run("takt", "report", path).stdout
+    assert ">t0 +1</text>" in page and ">t38 +1</text>" in page and ">t40</text>" in page
+
+
 def sharing(first, second):
     lock = 'locks = ({ name = "bus"; hold = "1us"; });'
     return system_text([task("a", *first, more=f"cpu = 0; {lock}"),

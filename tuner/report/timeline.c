@@ -225,10 +225,12 @@ static void put_labels(FILE *out, const struct timeline *timeline)
 		fprintf(out, "<text x=\"%d\" y=\"%zu\">", timeline->table ? -8 : -26, baseline);
 		if (!row->task_count)
 			fputs("all slots", out);
-		else if (row->task_count > 1)
+		else if (row->task_count > 1 && !timeline->table)
 			fprintf(out, "%zu tasks", row->task_count);
 		else
 			html_text_cut(out, timeline->model.tasks[row->task].name, LABEL_CHARACTERS);
+		if (row->task_count > 1 && timeline->table)
+			fprintf(out, " +%zu", row->task_count - 1);
 		fputs("</text>", out);
 	}
 }
