@@ -72,7 +72,7 @@ def test_damaged_state_is_set_aside(daemon, damage):
 
 def test_a_full_disk_stops_nothing_and_loses_nothing(daemon):
     daemon.state.mkdir()
-    mount = f'mount -t tmpfs -o size=64k none {daemon.state} && exec "$@"'
+    mount = f'mount -t tmpfs -o size=64k,mode=750 none {daemon.state} && exec "$@"'
     start_and_plan(daemon, under=["unshare", "--mount", "sh", "-c", mount, "sh"])
     inside = type(daemon.state)(f"/proc/{daemon.pid}/root{daemon.state}")
     stored = (inside / "state.json").read_text()
