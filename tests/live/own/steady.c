@@ -31,7 +31,8 @@ static long faults(void)
 
 static void mark(const char *line)
 {
-	int fd = getenv("SHIM_LOG") ? open(getenv("SHIM_LOG"), O_WRONLY | O_APPEND) : -1;
+	const char *log = getenv("SHIM_LOG");
+	int fd = log ? open(log, O_WRONLY | O_APPEND) : -1;
 
 	if (fd >= 0 && (write(fd, line, strlen(line)) < 0 || close(fd) < 0))
 		abort();

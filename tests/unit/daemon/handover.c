@@ -1,6 +1,8 @@
 /* Threads that race on purpose. Each value tells which write it came from, so a torn one shows. */
 #include <malloc.h>
 #include <pthread.h>
+#include <signal.h>
+#include <sys/time.h>
 
 #include "common/memory.h"
 #include "daemon/measure/feed.h"
@@ -12,7 +14,8 @@
 
 enum {
 	SLOTS = 64,
-	RACERS = 3
+	RACERS = 3,
+	RING = 4, /* so small that the writer laps the reader all the time */
 };
 
 struct race {
@@ -20,6 +23,9 @@ struct race {
 	atomic_long torn, rounds;
 	struct timetable *timetable;
 	struct rhythm rhythm;
+	struct feed feed;
+	uint32_t capacity; /* as it was mapped */
+	uint64_t read, lost;
 	struct holder *holders[RACERS];
 	atomic_int entrants;
 	long guarded;
@@ -82,53 +88,104 @@ TEST(a_timetable_is_seen_whole_and_never_after_it_is_freed)
 	timetable_retire(&race.timetable);
 }
 
-/* Releases lie long past, so that it never sleeps. A job's `due` repeats its release. */
+/* Releases count from 1, and a job's `due` repeats its release. */
+static void write_job(struct race *race)
+{
+	struct rhythm *rhythm = &race->rhythm;
+	duration last = clock_now();
+
+	while ((rhythm->start = clock_now()) == last)
+		;
+	rhythm->due = rhythm->release = ++race->rounds;
+	rhythm_end_job(rhythm, 0);
+}
+
+static bool read_job(struct race *race)
+{
+	struct job job;
+
+	if (!feed_next(&race->feed, clock_now(), &job, &race->lost))
+		return false;
+	race->torn +=
+		job.release != (duration)(++race->read + race->lost) || job.due != job.release;
+	return true;
+}
+
+static void open_ring(struct race *race)
+{
+	struct task task = { .period = 1, .overrun = OVERRUN_CATCH_UP };
+	struct error error;
+	int memory;
+
+	assert_int_equal(feed_open(&race->feed, &task, false, &memory, &error), 0);
+	close(memory);
+	race->capacity = race->feed.terms.capacity;
+	race->feed.terms.capacity = race->feed.channel->terms.capacity = RING;
+	rhythm_use(&race->rhythm, race->feed.channel);
+}
+
+static void close_ring(struct race *race)
+{
+	while (read_job(race))
+		;
+	assert_int_equal(race->torn, 0);
+	assert_int_equal(race->read + race->lost, race->rounds);
+	race->feed.terms.capacity = race->capacity;
+	feed_close(&race->feed);
+}
+
 static void *write_jobs(void *argument)
 {
 	struct race *race = argument;
-	struct rhythm *rhythm = &race->rhythm;
 
-	for (rhythm->release = 1; !race->over; race->rounds++) {
-		duration last = clock_now();
-
-		while ((rhythm->start = clock_now()) == last)
-			;
-		rhythm->due = rhythm->release;
-		rhythm_end_job(rhythm, 0);
-	}
+	while (!race->over)
+		write_job(race);
 	return NULL;
 }
 
 TEST(a_job_is_read_whole_and_once_or_is_counted_as_lost)
 {
-	struct task task = { .period = 1, .overrun = OVERRUN_CATCH_UP };
 	struct race race = { 0 };
-	struct feed feed;
-	struct error error;
-	struct job job;
 	pthread_t writer;
-	uint64_t read = 0, lost = 0;
-	int memory;
 
-	assert_int_equal(feed_open(&feed, &task, false, &memory, &error), 0);
-	close(memory);
-
-	/* So small that the writer laps the reader all the time. */
-	struct channel_terms terms = feed.terms;
-
-	feed.terms.capacity = feed.channel->terms.capacity = 4;
-	rhythm_use(&race.rhythm, feed.channel);
+	open_ring(&race);
 	start(&writer, 1, write_jobs, &race);
-	for (duration end = clock_now() + RACE; clock_now() < end || !read;)
-		if (feed_next(&feed, clock_now(), &job, &lost))
-			race.torn +=
-				job.release != (duration)(++read + lost) || job.due != job.release;
+	for (duration end = clock_now() + RACE; clock_now() < end || !race.read;)
+		read_job(&race);
 	finish(&writer, 1, &race);
-	while (feed_next(&feed, clock_now(), &job, &lost))
-		read++;
-	assert_int_equal(read + lost, race.rounds);
-	feed.terms = terms;
-	feed_close(&feed);
+	close_ring(&race);
+}
+
+static _Atomic(struct race *) interrupted;
+
+static void lap(int number)
+{
+	/* The signal may go to liburcu's thread instead. */
+	struct race *race = gettid() == getpid() ? atomic_exchange(&interrupted, NULL) : NULL;
+
+	(void)number;
+	for (int i = 0; race && i < RING; i++)
+		write_job(race);
+}
+
+/* Threads seldom meet on a busy machine, so here a signal cuts into the reader. */
+TEST(a_job_that_is_overwritten_during_its_reading_is_not_given_out)
+{
+	struct itimerval often = { { .tv_usec = 100 }, { .tv_usec = 100 } };
+	struct race race = { 0 };
+
+	open_ring(&race);
+	sigaction(SIGALRM, &(struct sigaction){ .sa_handler = lap }, NULL);
+	setitimer(ITIMER_REAL, &often, NULL);
+	for (duration end = clock_now() + RACE; clock_now() < end || !race.lost;) {
+		write_job(&race);
+		interrupted = &race;
+		while (read_job(&race))
+			;
+		interrupted = NULL;
+	}
+	setitimer(ITIMER_REAL, &(struct itimerval){ 0 }, NULL);
+	close_ring(&race);
 }
 
 static void *take_turns(void *argument)
@@ -173,6 +230,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_timetable_is_seen_whole_and_never_after_it_is_freed),
 		cmocka_unit_test(a_job_is_read_whole_and_once_or_is_counted_as_lost),
+		cmocka_unit_test(a_job_that_is_overwritten_during_its_reading_is_not_given_out),
 		cmocka_unit_test(a_lock_excludes_while_its_ceiling_changes),
 	};
 
