@@ -78,7 +78,8 @@ static void print_excuses(const json_t *constraint, FILE *out)
 	json_int_t changes = json_integer_value(json_object_get(measured, "change_violations"));
 
 	if (stalls || changes)
-		fprintf(out, "%s: broken %lld times after a stall, and %lld in a change of plan.\n",
+		fprintf(out,
+			"%s: of the jobs that broke it, %lld followed a stall and %lld a change of plan.\n",
 			json_string_value(json_object_get(constraint, "name")), stalls, changes);
 }
 
@@ -87,6 +88,7 @@ void proof_print_remarks(const json_t *result, FILE *out)
 	const json_t *constraints = json_object_get(result, "constraints");
 	const json_t *terms = json_object_get(result, "terms");
 	const char *fault = json_string_value(json_object_get(result, "table_fault"));
+	const char *lock = json_string_value(json_object_get(result, "split_lock"));
 	json_int_t unphased = json_integer_value(json_object_get(result, "unphased_tasks"));
 
 	for (size_t i = 0; i < json_array_size(constraints); i++) {
@@ -117,6 +119,10 @@ void proof_print_remarks(const json_t *result, FILE *out)
 		fprintf(out, "The table does not hold: %s.\n", fault);
 	if (json_is_true(json_object_get(result, "by_offsets")))
 		fputs("Some deadlines are proven only for these offsets.\n", out);
+	if (lock)
+		fprintf(out,
+			"The lock \"%s\" is used on several CPUs, which leaves no bound; put its users on one.\n",
+			lock);
 	if (unphased)
 		fprintf(out,
 			"The hyperperiod is too long to follow, so %lld of the tasks count as if released at any time.\n",

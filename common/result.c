@@ -81,6 +81,8 @@ void result_add_proof(json_t *result, const struct model *model, const struct an
 	json_object_set_new(result, "constraints", constraints);
 	json_object_set_new(result, "by_offsets", json_boolean(analysis->by_offsets));
 	json_object_set_new(result, "unphased_tasks", json_integer((json_int_t)analysis->unphased));
+	if (analysis->split_lock)
+		json_object_set_new(result, "split_lock", result_text(analysis->split_lock));
 	if (*analysis->fault.text)
 		json_object_set_new(result, "table_fault", result_text(analysis->fault.text));
 }

@@ -22,7 +22,9 @@ struct analysis {
 	 * the time that the kernel then takes away. */
 	bool throttled;
 	cpu_set_t throttled_cpus;
-	bool by_offsets; /* some deadline is proven only for the plan's offsets */
+	const char *
+		split_lock; /* borrowed from the model: one that is used on several CPUs, or NULL */
+	bool by_offsets;    /* some deadline is proven only for the plan's offsets */
 	/* Periodic tasks whose offsets were wanted, but ignored as the hyperperiod is too long. */
 	size_t unphased;
 	/* 0 when feasible, else how far from it. Finite even where bounds are missing, so that two

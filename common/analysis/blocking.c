@@ -108,3 +108,11 @@ duration blocker_bound(struct blocker *blocker, const struct plan *plan, size_t 
 		return DURATION_MAX;
 	return blocker->locking == LOCKING_CEILING ? longest : sum;
 }
+
+const char *blocker_split_lock(const struct blocker *blocker, const struct plan *plan)
+{
+	for (const struct use *use = blocker->uses; use < blocker->uses + blocker->use_count; use++)
+		if (!use->last && plan->tasks[use->task].cpu != plan->tasks[use[1].task].cpu)
+			return use->lock;
+	return NULL;
+}

@@ -12,3 +12,6 @@ void blocker_free(struct blocker *blocker);
 /* For one busy period of the task's level. DURATION_MAX where a lock that reaches that level is
  * also used on another CPU. */
 duration blocker_bound(struct blocker *blocker, const struct plan *plan, size_t task);
+
+/* The name of a lock that is used on several CPUs, or NULL. */
+const char *blocker_split_lock(const struct blocker *blocker, const struct plan *plan);

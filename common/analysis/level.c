@@ -516,4 +516,6 @@ void level_analyse(struct level_analyser *analyser, const struct plan *plan,
 	analysis->feasible = survey.lateness == 0;
 	analysis->throttled = CPU_COUNT(survey.throttled) > 0;
 	analysis->lateness = survey.lateness;
+	analysis->split_lock =
+		analyser->blocker ? blocker_split_lock(analyser->blocker, plan) : NULL;
 }

@@ -52,6 +52,10 @@ void gate_describe_failure(const struct view *view, char *text, size_t size)
 			 view->model->constraint_count ? " and constraint" : "");
 	else if (*view->analysis->fault.text)
 		snprintf(text, size, "%s", view->analysis->fault.text);
+	else if (view->analysis->split_lock)
+		snprintf(text, size,
+			 "the lock \"%s\" is used on several CPUs, which leaves no bound",
+			 view->analysis->split_lock);
 	else if (bounds[worst] <= task_deadline(&tasks[worst]))
 		describe_constraint(view, text, size);
 	else if (bounds[worst] == BOUND_NONE)

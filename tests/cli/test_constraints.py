@@ -49,6 +49,13 @@ def test_bad_locks(system, locks, words):
     assert done.returncode == 2 and words in done.stderr
 
 
+def test_a_lock_on_two_cpus_is_named(system):
+    held = 'locks = ({ name = "bus"; hold = "1ms"; });'
+    done = run("takt", "analyze", system(TASKS.replace("priority = 5;", f"cpu = 0; {held}")
+                                         .replace("priority = 6;", f"cpu = 1; {held}")))
+    assert done.returncode == 1 and 'lock "bus" is used on several CPUs' in done.stdout
+
+
 def test_margins_and_failures_are_told(system):
     path = system(with_constraints('precedence = ["a", "b"]; min = "2ms"; max = "6ms";',
                                    'latency = ["a", "c"]; max = "8ms";'))

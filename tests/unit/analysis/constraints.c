@@ -189,7 +189,7 @@ TEST(a_lock_across_cpus_leaves_no_bound)
 
 TEST(a_load_without_a_bcet_may_end_as_early_as_it_burns)
 {
-	struct set set = SET(MS, { 2, 10, 1 });
+	struct set set = SET(MS, { 2, 10, .priority = 1 });
 	struct task *task = set.model->tasks;
 
 	task->work =
