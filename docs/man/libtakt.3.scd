@@ -32,11 +32,13 @@ and none in the child of a *fork*(2).
 	the thread is real-time and pinned, so finish slow preparations first. Threads
 	that it creates later are not real-time, but inherit its CPU. The call also
 	starts an ordinary thread, "takt-keeper", which has all signals blocked and
-	attaches again after a restart of the daemon.
+	attaches again after a restart of the daemon. It wakes five times a second, to
+	free the thread from the table of a daemon that has been stopped.
 
 *takt_wait*()
 	Ends the current job, and sleeps until the next release. It takes no lock and
-	allocates nothing. Under priorities it never waits for the daemon, and its one
+	allocates nothing, and after *mlockall*(2) it makes no page fault.
+	Under priorities it never waits for the daemon, and its one
 	system call is *clock_nanosleep*(2). Under a table it waits for the job's slot,
 	with two calls of *futex*(2). If the daemon runs without BPF, it also reads the
 	thread's CPU clock twice. Releases are never less than a period apart: a new
