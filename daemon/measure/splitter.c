@@ -12,7 +12,7 @@
 #define BUSY_WORTH_NOTING (10 * MILLISECOND)
 
 struct splitter {
-	duration declared_period;
+	duration declared_period, declared_jitter;
 	bool declared_sporadic;
 
 	struct wake wakes[CADENCE_WAKES_MAX]; /* a ring */
@@ -33,6 +33,7 @@ struct splitter *splitter_new(const struct task *declared)
 	struct splitter *splitter = memory_new(1, sizeof(*splitter));
 
 	splitter->declared_period = declared->period;
+	splitter->declared_jitter = declared->release_jitter;
 	splitter->declared_sporadic = declared->sporadic;
 	return splitter;
 }
@@ -173,6 +174,18 @@ static int by_time(const void *a, const void *b)
 	return (left->time > right->time) - (left->time < right->time);
 }
 
+/* Whether the declared jitter brings releases close together, and accounts for every wake-up. */
+static bool bunches(const struct splitter *splitter, const struct wake *wakes, size_t count)
+{
+	duration period = splitter->declared_period, jitter = splitter->declared_jitter;
+
+	if (!period || jitter <= period / 4)
+		return false;
+	return !count ||
+	       duration_multiply(period, (int64_t)count - 1) <=
+		       duration_scale(wakes[count - 1].time - wakes[0].time + jitter, 1.05);
+}
+
 static struct cadence infer(const struct splitter *splitter)
 {
 	size_t count =
@@ -184,11 +197,12 @@ static struct cadence infer(const struct splitter *splitter)
 	qsort(wakes, count, sizeof(*wakes), by_time);
 
 	struct cadence cadence = cadence_infer(wakes, count);
+	bool bunched = bunches(splitter, wakes, count);
 
 	/* A thread that is released more often than declared has the extra work counted into its
 	 * jobs. */
-	bool faster =
-		cadence.period && cadence.period < declared && cadence.kind != CADENCE_SPORADIC;
+	bool faster = !bunched && cadence.period && cadence.period < declared &&
+		      cadence.kind != CADENCE_SPORADIC;
 
 	if (declared && (!cadence.period || !near(cadence.period, declared, 0.05)))
 		cadence = (struct cadence){
@@ -200,6 +214,12 @@ static struct cadence infer(const struct splitter *splitter)
 		};
 	else if (splitter->declared_sporadic)
 		cadence.span = duration_min(cadence.span, cadence.period / 4 * 3);
+	/* Or the wait for a release that comes soon would count as a sleep inside the last job. */
+	if (bunched && cadence.kind != CADENCE_EXACT) {
+		cadence.span = duration_min(cadence.span,
+					    duration_max(declared - splitter->declared_jitter, 0));
+		cadence.suspends = false;
+	}
 	if (cadence.kind == CADENCE_LOOSE && near(cadence.period, declared, NOISE_SHARE))
 		cadence.period = declared;
 	if (splitter->declared_sporadic && cadence.period)

@@ -13,7 +13,7 @@ struct stage {
 	struct splitter *splitter;
 	duration release;
 	size_t jobs, changes;
-	duration exec;
+	duration exec, suspended;
 	struct job last;
 	struct random random;
 };
@@ -34,6 +34,7 @@ static void book(struct stage *stage, struct job job)
 {
 	stage->jobs++;
 	stage->exec += job.exec;
+	stage->suspended += job.suspended;
 	stage->last = job;
 }
 
@@ -88,6 +89,14 @@ static void woken_by_another(struct stage *stage)
 	run(stage, time, WORK, true);
 }
 
+static void woken_by_a_message(struct stage *stage)
+{
+	duration time = stage->release + 80 * noise(stage);
+
+	wake(stage, time, false);
+	run(stage, time, WORK, true);
+}
+
 static void woken_exactly_by_another(struct stage *stage)
 {
 	wake(stage, stage->release, false);
@@ -97,7 +106,7 @@ static void woken_exactly_by_another(struct stage *stage)
 static void play(struct stage *stage, job_player *player, duration period, size_t count)
 {
 	stage->jobs = 0;
-	stage->exec = 0;
+	stage->exec = stage->suspended = 0;
 	for (size_t i = 0; i < count; i++) {
 		struct job job;
 
@@ -198,6 +207,31 @@ TEST(a_declared_period_takes_in_the_extra_wake_ups)
 	splitter_free(stage.splitter);
 }
 
+TEST(releases_that_a_declared_jitter_brings_close_stay_apart)
+{
+	for (int i = 0; i < 4; i++) {
+		struct stage stage = stage_new((struct task){
+			.period = PERIOD,
+			.release_jitter = i % 2 ? 3 * PERIOD : 8 * PERIOD / 10,
+			.sporadic = i / 2,
+		});
+
+		check_settles(&stage, woken_by_a_message, PERIOD, WORK);
+		play(&stage, woken_by_a_message, PERIOD, 300);
+		assert_int_equal(stage.suspended, 0);
+		assert_false(splitter_cadence(stage.splitter)->hasty);
+		splitter_free(stage.splitter);
+	}
+}
+
+TEST(a_declared_jitter_does_not_split_a_job_that_blocks)
+{
+	struct stage stage = stage_new((struct task){ .period = PERIOD, .release_jitter = PERIOD });
+
+	check_settles(&stage, blocks_on_a_device, PERIOD, 2 * WORK);
+	splitter_free(stage.splitter);
+}
+
 TEST(a_thread_that_never_sleeps_is_active_without_a_cadence)
 {
 	struct stage stage = stage_new((struct task){ 0 });
@@ -219,6 +253,8 @@ int main(void)
 		cmocka_unit_test(a_change_of_habit_is_followed),
 		cmocka_unit_test(an_overrun_is_marked_as_merged_jobs),
 		cmocka_unit_test(a_declared_period_takes_in_the_extra_wake_ups),
+		cmocka_unit_test(releases_that_a_declared_jitter_brings_close_stay_apart),
+		cmocka_unit_test(a_declared_jitter_does_not_split_a_job_that_blocks),
 		cmocka_unit_test(a_thread_that_never_sleeps_is_active_without_a_cadence),
 	};
 
