@@ -238,8 +238,7 @@ void aims_order(const struct space *space, struct plan *plan)
 			limits[each->tasks[k]] = duration_min(limits[each->tasks[k]],
 							      urgency(model, each, each->tasks[k]));
 	qsort_r(order, plan->count, sizeof(*order), by_urgency, limits);
-	for (size_t i = plan->count; i-- > 0;)
-		ladder_insert(space, plan, order[i], PRIORITY_MAX);
+	ladder_stack(space, plan, order);
 	free(limits);
 	free(order);
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/cpulist.h"
+#include "common/memory.h"
 
 static void ladder_of(struct ladder *ladder, const struct space *space, const struct plan *plan,
 		      int cpu, size_t except)
@@ -60,6 +61,54 @@ bool ladder_insert(const struct space *space, struct plan *plan, size_t task, in
 	}
 	plan->tasks[task].priority = lower ? below : below + 1;
 	return true;
+}
+
+/* `own` has the CPU's tasks, in the order in which they go to the top. */
+static void stack_cpu(const struct space *space, struct plan *plan, int cpu, const size_t *own,
+		      size_t count)
+{
+	int high = space->model->priority_high;
+	struct ladder ladder;
+
+	ladder_of(&ladder, space, plan, cpu, plan->count);
+	for (const size_t *task = own; task < own + count; task++) {
+		int *priority = &plan->tasks[*task].priority;
+
+		if (space_fixes(space, *task, PART_PRIORITY))
+			continue;
+		ladder.members[*priority]--;
+
+		int room = find_room(&ladder, high, -1);
+
+		if (room >= 0) {
+			for (size_t i = 0; i < count; i++) {
+				int *other = &plan->tasks[own[i]].priority;
+
+				*other -= *other > room && *other <= high;
+			}
+			for (int level = room; level < high; level++)
+				ladder.members[level] = ladder.members[level + 1];
+			ladder.members[high] = 0;
+			*priority = high;
+		}
+		ladder.members[*priority]++;
+	}
+}
+
+void ladder_stack(const struct space *space, struct plan *plan, const size_t *order)
+{
+	size_t *own = memory_new(plan->count, sizeof(*own));
+	cpu_set_t cpus = plan_cpus(plan);
+
+	for (int cpu = cpulist_next(&cpus, -1); cpu >= 0; cpu = cpulist_next(&cpus, cpu)) {
+		size_t count = 0;
+
+		for (size_t i = plan->count; i-- > 0;)
+			if (plan->tasks[order[i]].cpu == cpu)
+				own[count++] = order[i];
+		stack_cpu(space, plan, cpu, own, count);
+	}
+	free(own);
 }
 
 bool ladder_join(const struct space *space, struct plan *plan, size_t task, int priority,

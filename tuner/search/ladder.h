@@ -23,6 +23,9 @@ void ladder_without(struct ladder *ladder, const struct space *space, const stru
 /* Gives the task a level of its own, above those up to `below` and under all the others. */
 bool ladder_insert(const struct space *space, struct plan *plan, size_t task, int below);
 
+/* Inserts each task at the top, from the last of `order` to the first, as far as there is room. */
+void ladder_stack(const struct space *space, struct plan *plan, const size_t *order);
+
 /* Puts the task on a level, all of whose tasks then have one policy: that which any of them is
  * fixed to, else `policy`. */
 bool ladder_join(const struct space *space, struct plan *plan, size_t task, int priority,

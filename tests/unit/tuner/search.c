@@ -7,6 +7,7 @@
 #include "tests/unit/tuner/rig.h"
 #include "tests/unit/unit.h"
 #include "tuner/search/islands.h"
+#include "tuner/search/ladder.h"
 
 enum {
 	TASKS = 7,
@@ -376,6 +377,37 @@ TEST(migrants_go_round_the_ring_or_to_all_others)
 	}
 }
 
+TEST(stacking_is_inserting_each_task_at_the_top)
+{
+	struct random random = { 1 };
+
+	for (int round = 0; round < 500; round++) {
+		struct set set = set_random(&random, true);
+		size_t count = set.plan->count, order[TASKS] = { 0 };
+
+		set.model->priority_high = (int)between(&random, LOWEST, TASKS);
+		for (size_t i = 0; i < count; i++) {
+			size_t other = random_below(&random, i + 1);
+
+			order[i] = order[other];
+			order[other] = i;
+			set.plan->tasks[i].cpu = (int)between(&random, 0, round % 2);
+			set.model->tasks[i].fixed = random_below(&random, 6) ? 0 : PART_PRIORITY;
+		}
+
+		struct space space = { .model = set.model };
+		struct plan *stacked = plan_copy(set.plan);
+
+		ladder_stack(&space, stacked, order);
+		for (size_t i = count; i-- > 0;)
+			ladder_insert(&space, set.plan, order[i], PRIORITY_MAX);
+		for (size_t i = 0; i < count; i++)
+			assert_int_equal(stacked->tasks[i].priority, set.plan->tasks[i].priority);
+		free(stacked);
+		set_free(set);
+	}
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -386,6 +418,7 @@ int main(void)
 		cmocka_unit_test(equal_work_gives_equal_plans_on_any_number_of_threads),
 		cmocka_unit_test(round_robin_rescues_what_no_order_can_schedule),
 		cmocka_unit_test(a_plan_that_cannot_be_bettered_stays),
+		cmocka_unit_test(stacking_is_inserting_each_task_at_the_top),
 		cmocka_unit_test(migrants_go_round_the_ring_or_to_all_others),
 	};
 
