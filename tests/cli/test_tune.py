@@ -79,6 +79,14 @@ def test_it_says_how_much_a_hopeless_task_must_shrink(system):
     assert done.returncode == 1 and "a: its execution time must shrink by 1ms" in done.stdout
 
 
+@pytest.mark.parametrize("count", [5, 1500])
+def test_it_says_why_a_headroom_is_missing(system, count):
+    path = system(loaded([100 * MS] * count, 0.5))
+    missing = sum("headroom_ns" not in each for each in takt("tune", path, "--work", 1)["tasks"])
+    text = run("takt", "tune", path, "--work", 1).stdout
+    assert (f"The headroom of {missing} tasks is not known" in text) == (count > 5) == (missing > 0)
+
+
 @pytest.mark.parametrize("load", [1.01, 3])
 @pytest.mark.parametrize("periods", [[7 * MS, 11 * MS, S - 63], [50 * US, MS, 7 * MS, 10 * S]])
 def test_an_overload_does_not_wait_for_the_time(system, periods, load):

@@ -120,6 +120,20 @@ static void print_remedy(const json_t *task)
 		printf("  %s: late however short its own jobs are.\n", name);
 }
 
+static void print_missing_headroom(const json_t *answer)
+{
+	const json_t *tasks = json_object_get(answer, "tasks");
+	size_t missing = 0;
+
+	for (size_t i = 0; i < json_array_size(tasks); i++)
+		missing += !json_object_get(json_array_get(tasks, i), "headroom_ns");
+	if (missing && json_object_get(answer, "headroom_scale"))
+		printf("The headroom of %zu tasks is not known, as the work for it is limited%s.\n",
+		       missing,
+		       json_object_get(answer, "evaluations") ? "; `takt analyze` spends more"
+							      : "");
+}
+
 static void print_verdict(const json_t *answer)
 {
 	const json_t *tasks = json_object_get(answer, "tasks");
@@ -154,6 +168,7 @@ static void print_verdict(const json_t *answer)
 			printf("It would be if all execution times shrank by %.1f%%.\n",
 			       ceil(1000 * (1 - scale) - 1e-6) / 10);
 	}
+	print_missing_headroom(answer);
 	proof_print_remarks(answer, stdout);
 	if (json_is_true(json_object_get(answer, "throttled")))
 		puts("The bounds include the time that the kernel's real-time throttling takes.");
