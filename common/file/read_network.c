@@ -6,6 +6,7 @@
 #include "common/memory.h"
 
 #define FILE_NAME_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-."
+#define CAN_RATE_MAX 1000000
 
 /* One kind of thing, by name. */
 struct names {
@@ -137,6 +138,11 @@ static int read_bus(struct scope *scope, const config_setting_t *group, struct b
 			reader, group,
 			"bus \"%s\" has no `bit_rate`; write the bits a second, as in bit_rate = 500000;",
 			bus->name);
+	if (bus->kind == BUS_CAN && bus->bit_rate > CAN_RATE_MAX)
+		return reader_fail(
+			reader, config_setting_get_member(group, "bit_rate"),
+			"CAN arbitrates at %d bits a second at most; for CAN FD write that slower rate, and each message's `wcet`",
+			CAN_RATE_MAX);
 	ends = config_setting_get_member(group, "processors");
 	if (!ends)
 		bus->processors = resource_all(scope->network->processor_count);

@@ -365,7 +365,8 @@ A list of up to 64 groups, each with a *name* and optionally a *max_load*.
 	Required. Both send the most urgent frame first, and interrupt none.
 
 *bit_rate* = _N_
-	Bits a second. A packet bus can do without if its messages have a *wcet*.
+	Bits a second; for CAN, up to 1,000,000. A packet bus can do without if its
+	messages have a *wcet*.
 
 *extended* = true
 	For CAN: identifiers have 29 bits, not 11.

@@ -37,6 +37,7 @@ transactions = ({ name = "t"; period = "10ms"; steps = ["x", "m", "y"]; });
     ('wcet = "1ms";', "", 3, '"x" has no time on "a"'),
     ('["a"]', '({ processor = "a"; bcet = "2ms"; wcet = "1ms"; })', 3, "above its `wcet`"),
     ("bit_rate = 500000;", "", 2, "no `bit_rate`"),
+    ("500000", "2000000", 2, "for CAN FD write that slower rate"),
     ("bytes = 8;", 'bytes = 8; wcet = "1ms";', 5, "beside `bytes`"),
     ('name = "m"', 'name = "x"', 5, "duplicate name"),
     ('name = "c"', 'name = "../c"', 1, "cannot name its machine's file"),
@@ -131,6 +132,16 @@ def test_work_gives_the_same_plan_on_several_islands():
     first, second = (takt("tune", "--work", 60, "--jobs", 3, "-", input=text) for _ in range(2))
     assert first["tasks"] == second["tasks"] and first["messages"] == second["messages"]
     assert first["objective"] <= takt("tune", "--method", "hopa", "-", input=text)["objective"]
+
+
+def test_a_large_system_is_not_analysed_again_once_the_time_is_up():
+    system = random_system(random.Random(3), 150, 4, 0.0005)
+    assert len(system["tasks"] + system["messages"]) > 500
+    for step in system["tasks"] + system["messages"]:
+        step.update(priority=2, **({} if "candidates" in step else {"wcet": 100}))
+    stated = takt("analyze", "-", input=text_of(system))
+    result = takt("tune", "--time", "1ns", "-", input=text_of(system))
+    assert stated == {key: result[key] for key in stated}
 
 
 def response(step, above, blocking, limit):

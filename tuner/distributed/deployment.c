@@ -214,12 +214,22 @@ static void colony_clear(struct colony *colony)
 	breeder_clear(&colony->breeder);
 }
 
+static bool improves(struct breeder *breeder, const struct place *start)
+{
+	const struct findings *findings = holistic_begin(breeder->holistic, start);
+	double best = breeder->best->energy;
+	bool open = isfinite(best);
+
+	while (open && choices_energy(breeder->choices, findings) <= best)
+		open = holistic_round(breeder->holistic);
+	return choices_energy(breeder->choices, findings) > best;
+}
+
 static struct place *choose(struct breeder *breeder, const struct place *start)
 {
 	const struct model *model = breeder->model;
 
-	if (choices_energy(breeder->choices, holistic_run(breeder->holistic, start)) <=
-	    breeder->best->energy)
+	if (!improves(breeder, start))
 		return memory_copy(start, breeder->count, sizeof(*start));
 
 	struct place *places = places_of(breeder, breeder->best);

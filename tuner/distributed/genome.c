@@ -8,6 +8,7 @@
 #define ENERGY_LATE (NETWORK_RESOURCES_MAX + 2)
 #define ENERGY_BROKEN 1000
 #define LOAD_JAMMED 0.98
+#define STEPS_MANY 500
 
 void breeder_init(struct breeder *breeder, const struct choices *choices, uint64_t seed,
 		  struct budget budget)
@@ -181,24 +182,32 @@ double choices_energy(const struct choices *choices, const struct findings *find
 	return (choices->packs ? (double)findings->processors_used : 0) + findings->strain;
 }
 
+/* One analysis of thousands of steps can take longer than the whole search may. */
+static bool out_of_time(const struct breeder *breeder)
+{
+	return breeder->count >= STEPS_MANY && breeder_spent(breeder);
+}
+
 bool breeder_judge(struct breeder *breeder, struct genome *genome, double most)
 {
 	breeder_decode(breeder, genome);
 
 	const struct findings *findings = holistic_begin(breeder->holistic, breeder->places);
-	bool open = !findings->cut_count && findings->excess == 0;
+	bool open = !findings->cut_count && findings->excess == 0, dropped = false;
 
-	while (open && choices_energy(breeder->choices, findings) <= most)
+	while (open && choices_energy(breeder->choices, findings) <= most &&
+	       !(dropped = out_of_time(breeder)))
 		open = holistic_round(breeder->holistic);
 	breeder->findings = findings;
 	breeder->meter.evaluations++;
 	breeder->meter.steps += meter_steps(findings->effort + 20 * (int64_t)breeder->count);
-	genome->rank = genome->energy = choices_energy(breeder->choices, findings);
-	genome->feasible = findings_feasible(findings);
+	genome->rank = genome->energy =
+		dropped ? INFINITY : choices_energy(breeder->choices, findings);
+	genome->feasible = !dropped && findings_feasible(findings);
 	genome->used = 0;
 	for (size_t i = 0; i < breeder->model->network->processor_count; i++)
 		genome->used |= findings->usages[i].count ? resource_bit((int)i) : 0;
-	if (genome->energy > most)
+	if (dropped || genome->energy > most)
 		return false;
 	if (genome->energy < breeder->best->energy)
 		genome_assign(breeder, breeder->best, genome);

@@ -65,7 +65,7 @@ void breeder_decode(struct breeder *breeder, const struct genome *genome);
 double choices_energy(const struct choices *choices, const struct findings *findings);
 
 /* Fills in the genome's figures. Gives up, with false, once its energy is known to be above `most`.
- */
+ * In a large system it also does once the budget is spent, and the energy is then infinite. */
 bool breeder_judge(struct breeder *breeder, struct genome *genome, double most);
 
 /* A quick guess at how slow its placement is under any order, from the loads alone. */

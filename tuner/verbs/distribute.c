@@ -1,8 +1,10 @@
 #include "tuner/verbs/distribute.h"
 
 #include <errno.h>
+#include <string.h>
 
 #include "common/file/file.h"
+#include "common/memory.h"
 #include "tuner/distributed/account.h"
 #include "tuner/distributed/deployment.h"
 #include "tuner/distributed/machines.h"
@@ -29,9 +31,12 @@ static json_t *tune(const struct options *options, const struct search *search,
 
 	if (deployment_search(search, options->hopa, model, *places, options->keep, &found,
 			      error) == 0) {
+		bool same = !memcmp(*places, found.places,
+				    model->network->step_count * sizeof(**places));
+
 		free(*places);
 		*places = found.places;
-		answer = account_new(model, *places);
+		answer = same ? memory_check(json_copy(before)) : account_new(model, *places);
 		json_object_update_new(
 			answer,
 			json_pack("{s:O, s:O, s:s, s:I, s:I}", "start_feasible",
