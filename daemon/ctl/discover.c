@@ -243,6 +243,9 @@ static char *describe(const struct census *census, const struct system *system)
 		task->given =
 			PART_CPU | PART_OFFSET |
 			(schedule_realtime(&thread->schedule) ? PART_PRIORITY | PART_POLICY : 0);
+		/* Whoever pinned it had a reason, such as its interrupt's CPU. */
+		if (CPU_COUNT(&thread->schedule.cpus) == 1)
+			task->fixed = PART_CPU;
 		plan->tasks[index] = system->plan->tasks[i];
 		plan->tasks[index].offset -= plan->tasks[index].offset % MICROSECOND;
 		CPU_SET(plan->tasks[index].cpu, &model->cpus);

@@ -28,6 +28,7 @@ def test_the_file_describes_the_program_and_adopts_it(daemon, subject):
         (2 * MS, 12, CPU), (10 * MS, 11, CPU)]
     text = daemon.file.read_text()
     assert text.count("sleeps inside its jobs") == 1
+    assert text.count('fixed = ["cpu"]') == 2
     assert "(logger), which is not real-time" in text
     assert text.count(f"pid = {subject.pid};") == 2
     daemon.start(MANUAL + text)

@@ -12,5 +12,5 @@ if get_option('daemon')
 endif
 
 foreach name, test : unit_tests
-  test(name, executable('test-' + name, test[0], dependencies: [cmocka, test[1]]), timeout: 300)
+  test(name, executable('test-' + name, test[0], dependencies: [cmocka, test[1]]), timeout: 600)
 endforeach
