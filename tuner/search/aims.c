@@ -232,11 +232,13 @@ void aims_order(const struct space *space, struct plan *plan)
 		limits[i] = task_deadline(&model->tasks[i]);
 		order[i] = i;
 	}
-	for (const struct constraint *each = model->constraints;
-	     each < model->constraints + model->constraint_count; each++)
+	for (size_t i = 0; i < model->constraint_count; i++) {
+		const struct constraint *each = &model->constraints[i];
+
 		for (size_t k = 0; k < each->task_count; k++)
 			limits[each->tasks[k]] = duration_min(limits[each->tasks[k]],
 							      urgency(model, each, each->tasks[k]));
+	}
 	qsort_r(order, plan->count, sizeof(*order), by_urgency, limits);
 	ladder_stack(space, plan, order);
 	free(limits);
