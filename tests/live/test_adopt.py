@@ -370,12 +370,12 @@ def test_advice_changes_nothing(daemon, subject):
 
 
 def test_all_three_ways_share_one_loop(daemon, subject):
-    subject.start("adopted", 10, period=5000, work=300)
+    subject.start("adopted", 10, period=20000, work=300)
     start(daemon, task("adopted", subject.pid), f'''
-        {{ name = "client"; period = "20ms"; priority = 11;
+        {{ name = "client"; period = "50ms"; priority = 11;
            command = ["{OWN}/client", "-", "1000", "1000", "exit"]; }},
-        {{ name = "plugin"; period = "40ms"; priority = 12;
-           plugin = {{ path = "{OWN}/probe.so"; settings = {{ work = "8ms"; }}; }}; }}''',
+        {{ name = "plugin"; period = "100ms"; priority = 12;
+           plugin = {{ path = "{OWN}/probe.so"; settings = {{ work = "25ms"; }}; }}; }}''',
           tuning=MANUAL.replace("auto = false", "auto = true").replace("500ms", "1s"))
     daemon.wait_decision(outcome="applied")
     tasks = daemon.wait_jobs(2)

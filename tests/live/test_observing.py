@@ -16,6 +16,7 @@ from contextlib import contextmanager
 import pytest
 
 from daemon import CPU, wait_for
+from own_code import OWN
 from project import BUILD, MS, ROOT, run
 
 NAME = '<b a="1">\\%s&é'
@@ -125,15 +126,17 @@ def test_a_miss_names_an_overrun_or_a_preemptor(daemon):
 
 
 def test_a_miss_names_a_late_wake_up(daemon):
-    daemon.start(QUIET + '''tasks = ({ name = "held"; period = "20ms"; wcet = "1ms";
-                                       load = { constant = "10us"; }; });''').wait_jobs(1)
+    daemon.start(QUIET + f'''tasks = ({{ name = "held"; period = "20ms"; wcet = "1ms";
+                                        command = ["{OWN}/client", "-", "10"]; }});''')
+    client = daemon.wait_jobs(1)["held"]["pid"]
 
     def held_up():
-        os.kill(daemon.pid, signal.SIGSTOP)
+        os.kill(client, signal.SIGSTOP)
         time.sleep(0.1)
-        os.kill(daemon.pid, signal.SIGCONT)
+        os.kill(client, signal.SIGCONT)
         daemon.wait_jobs(2)
-        return [miss for miss in daemon.call("Misses")["misses"] if miss["wakeup_ns"] > 50 * MS]
+        return [miss for miss in daemon.call("Misses")["misses"]
+                if miss["wakeup_ns"] > 50 * MS and not miss["stall_ns"]]
     assert wait_for(held_up)[0]["cause"] == "late_wakeup"
     assert "a late wake-up, by" in daemon.ctl("misses").stdout
 
