@@ -37,13 +37,15 @@ and none in the child of a *fork*(2).
 
 *takt_wait*()
 	Ends the current job, and sleeps until the next release. It takes no lock and
-	allocates nothing, and after *mlockall*(2) it makes no page fault.
-	Under priorities it never waits for the daemon, and its one
-	system call is *clock_nanosleep*(2). Under a table it waits for the job's slot,
-	with two calls of *futex*(2). If the daemon runs without BPF, it also reads the
-	thread's CPU clock twice. Releases are never less than a period apart: a new
-	offset is reached by delays. After an overrun, the task's *overrun* key says
-	whether releases are skipped or run late.
+	allocates nothing, and after *mlockall*(2) it makes no page fault. Under
+	priorities it never waits for the daemon, and its one system call is
+	*clock_nanosleep*(2). Under a table it waits for the job's slot, with two calls
+	of *futex*(2). If the daemon runs without BPF, it also reads the thread's CPU
+	clock twice.
+
+	Releases are never less than a period apart: a new offset is reached by delays.
+	After an overrun, the task's *overrun* key says whether releases are skipped or
+	run late.
 
 *takt_release_ns*()
 	The current job's nominal release, on CLOCK_MONOTONIC.

@@ -16,8 +16,8 @@ nothing about the scheduler from the machine that it runs on. *taktctl snapshot*
 prints a running system as such a file.
 
 A _plan_ gives each task a CPU, a policy, a priority and an offset. It is
-_feasible_ if every task's worst-case response time is within its deadline,
-whatever the offsets.
+_feasible_ if the analysis proves every deadline and constraint. A plan may also
+hold a time-triggered _table_, which gives each job its own slots of time.
 
 A file with *processors* describes several machines. *analyze* then bounds each
 transaction from end to end, and *tune* gives each task a processor, each message
@@ -42,9 +42,9 @@ of the CAN identifiers. *simulate* and *report* refuse such a file.
 *tune*
 	Searches for the feasible plan with the lowest objective, or else for the
 	least late. It changes priorities within the band, policies, offsets and,
-	where the file has several *cpus*, CPUs, but no fixed part. Of equally good plans it takes the one
-	nearest the file's. The figures that it prints come from random draws that
-	the search has not seen.
+	where the file has several *cpus*, CPUs, but no fixed part. Of equally good
+	plans it takes the one nearest the file's. The figures that it prints come
+	from random draws that the search has not seen.
 
 	With *--method table* it makes a time-triggered table and prints it: by an
 	exact solver without preemption on one CPU, and by a genetic one with
@@ -88,10 +88,10 @@ of the CAN identifiers. *simulate* and *report* refuse such a file.
 	For *tune*: *memetic*, the default; *table*, which refuses sporadic, drifting
 	and adopted tasks, and more than 1,000,000 jobs in a hyperperiod;
 	*preemptive-table*, which is the same but may preempt on one CPU too; or one
-	of two baselines. *paper* is the
-	genetic algorithm of Navet and Migge as published, and *random* their random
-	search. These leave offsets alone, and run for 100 generations unless
-	*--time* or *--work* ends them sooner.
+	of two baselines. *paper* is the genetic algorithm of Navet and Migge as
+	published, and *random* their random search. These leave offsets and CPUs
+	alone, and run for 100 generations unless *--time* or *--work* ends them
+	sooner.
 
 	For several machines, *paper* is the genetic algorithm of Azketa and others,
 	for 1,000 generations, and *hopa* a heuristic.
@@ -138,6 +138,16 @@ Times are in nanoseconds. Responses count from the nominal release.
 	*deadline_ns*, *budget_ns*, *budget_from*, and *bound_ns*, which is null
 	where no bound exists.
 
+*constraints*
+	For each: *name*, *kind*, *tasks*, its limits *min_ns* and *max_ns*, whether
+	it is *proven*, its bounds *least_ns* and *most_ns*, and *margin_ns*, which is
+	negative where it can fail.
+
+*by_offsets*, *unphased_tasks*, *split_lock*
+	Whether a deadline's proof rests on the offsets; how many tasks the analysis
+	with offsets had no room for; and, if there is one, a lock that is used on
+	several CPUs and so leaves no bound.
+
 *headroom_scale*, and *headroom_ns* in each task (analyze, tune)
 	The largest factor on all execution times that leaves the plan feasible, and
 	the change to one task's: negative where it must shrink, null where that
@@ -166,6 +176,9 @@ Times are in nanoseconds. Responses count from the nominal release.
 	say why. Also *table_solver* (*exact* or *genetic*), *table_jobs*,
 	*table_optimal* (no table without preemption is less late) and *decided_ns*.
 	There is no headroom, *curve* or figure for the file's own plan.
+
+*check* prints only *valid*, *task_count* and *untimed_count*: the tasks whose
+times are left for the daemon to measure.
 
 For several machines, times count from the transaction's event. There is no
 simulation and no curve, and the answer has:
@@ -200,7 +213,7 @@ simulation and no curve, and the answer has:
 	Bad usage or input, or _OUT_ cannot be written.
 
 *3*
-	Standard output cannot be written.
+	Standard output cannot be written, or the other MPI ranks cannot be joined.
 
 # EXAMPLES
 

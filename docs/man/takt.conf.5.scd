@@ -86,7 +86,7 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 *processors*, *buses*, *messages*, *transactions*
 	See *SEVERAL MACHINES*.
 
-*objective*, *constraints*, *tuning*, *platform*, *access*
+*objective*, *constraints*, *table*, *tuning*, *platform*, *access*
 	See their sections.
 
 # TASKS
@@ -133,7 +133,7 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 *locks* = ( { *name* = "_LOCK_"; *hold* = _TIME_; }, ... )
 	The locks that a job may take, up to 16, each with the longest execution time
 	for which it keeps it at a stretch. That time is part of *wcet*. Locks must
-	not nest, and all users of one must be on one CPU.
+	not nest. Except under a table, all users of one must be on one CPU.
 
 ## The plan
 
@@ -150,7 +150,8 @@ them, a repeated key, a legacy code page in a string, and *@include*.
 
 *cpu* = _N_
 	It must be in *cpus*, if the file has that. The default is the CPU of a task
-	with which it shares a lock, or else the least loaded of *cpus*; without *cpus*, the first CPU that any task names.
+	with which it shares a lock, or else the least loaded of *cpus*; without
+	*cpus*, the first CPU that any task names.
 
 *fixed* = [ "priority", "policy", "offset", "cpu" ]
 	Any of these: the parts that the tuner must keep. A part that the file does
@@ -515,8 +516,10 @@ daemon's own user.
 # LIMITS
 
 Past a limit on its size, depth or number of tasks, a file is refused with a
-message that names the limit. _/usr/share/doc/takt/limits.md_ lists them all.
+message that names the limit. _docs/limits.md_ lists them all.
 
 # SEE ALSO
 
 *takt*(1), *taktctl*(1), *taktd*(8), *sched*(7)
+
+The Debian package has the pages of _docs/_ in _/usr/share/doc/takt_.

@@ -10,8 +10,9 @@ taktctl - show and steer the real-time thread tuner
 
 # DESCRIPTION
 
-*taktctl* talks to *taktd*(8). Members of the group *takt* may use the verbs that
-read. Those that change need root, or the file's *change_group*.
+*taktctl* talks to *taktd*(8). Members of the group *takt*, or of the file's
+*read_group*, may use the verbs that read. Those that change need root, the
+daemon's own user, or the file's *change_group*.
 
 # VERBS THAT READ
 
@@ -91,8 +92,8 @@ The first four wait for the outcome, and print it with its reason.
 	and *--cpu* _N_ narrow the choice. *--time* _DURATION_, or *--for*, says how
 	long to trace; the default is 3s.
 
-	Without the privilege to trace, it asks the daemon, which takes the right to
-	make changes. *--local* forbids that.
+	Without the privilege to trace, it asks the daemon, and then needs the same
+	right as the verbs that change. With *--local* it never asks.
 
 # OPTIONS
 
@@ -130,7 +131,7 @@ slots when the next one began, and those that waited for a late job.
 *JOBS*, *MISSED*
 	Jobs finished, and those that missed the deadline.
 
-*--wide* adds the period, and these:
+*--wide* adds the period, or a sporadic task's least gap, and these:
 
 *BUDGET*
 	The execution time that the bound rests on. A star marks one that was measured
@@ -143,8 +144,9 @@ slots when the next one began, and those that waited for a late job.
 	Jobs that ran beyond the budget, jobs that ended after the next release,
 	releases dropped for that, and jobs that could not be measured.
 
-Below come each task's troubles, the platform's latency and stalls, the foreign
-real-time threads on the tasks' CPUs, and the tracer.
+Below come each task's troubles, any constraints with their analysed and
+measured margins, the platform's latency and stalls, the foreign real-time
+threads on the tasks' CPUs, and the tracer.
 
 # EXIT STATUS
 

@@ -15,7 +15,8 @@ taktd - run, measure and tune real-time threads
 *taktd* launches or adopts one SCHED_FIFO or SCHED_RR thread for each task of
 _FILE_, which *takt.conf*(5) describes. It measures their jobs, has *takt*(1)
 search for a better _plan_ (each task's priority, policy, offset and CPU), and
-applies that while the threads run. *taktctl*(1) shows and steers it.
+applies that while the threads run. It can also run a time-triggered table.
+*taktctl*(1) shows and steers it.
 
 It stays in the foreground, and logs to standard error; to the journal, with
 levels. It checks the whole file and its own privileges before any task starts.

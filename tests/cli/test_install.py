@@ -45,12 +45,15 @@ def test_every_man_page_is_installed(installed):
         assert ".SH NAME" in installed.path("mandir", f"man{page[-1]}/{page}").read_text()
 
 
-@pytest.mark.parametrize("page", ["taktd.8", "taktctl.1"])
+@pytest.mark.parametrize("page", ["taktd.8", "taktctl.1", "takt.1"])
 def test_the_man_page_has_all_that_help_has(page):
     text = (ROOT / f"docs/man/{page}.scd").read_text()
-    words = re.findall(r"--[a-z-]+|(?<=^  )[a-z]+", run(page[:-2], "--help").stdout, re.MULTILINE)
-    assert words
-    assert [word for word in words if f"*{word}*" not in text] == []
+    usage = run(page[:-2], "--help").stdout
+    verbs = re.findall(r"^  ([a-z]+)", usage, re.MULTILINE)
+    usage += "".join(run(page[:-2], verb, "--help").stdout for verb in verbs)
+    options = re.findall(r"--[a-z-]+", usage)
+    assert options
+    assert [word for word in verbs + options if not re.search(rf"\*{word}[* ]", text)] == []
 
 
 def test_a_program_builds_against_the_installed_library(installed, tmp_path):
@@ -67,6 +70,12 @@ def test_a_program_builds_against_the_installed_library(installed, tmp_path):
     ("takt check --me", []),
     ("takt tune --keep p", ["policy", "priority"]),
     ("takt tune t", []),
+    ("takt tune --method p", ["paper", "preemptive-table"]),
+    ("takt tune --emit c", ["chrt"]),
+    ("takt import --unit m", ["ms"]),
+    ("takt import --decimal c", ["comma"]),
+    ("taktctl tune --method p", ["priorities"]),
+    ("taktctl discover --unit m", []),
     ("taktctl --json r", ["reload", "reset", "rollback"]),
     ("taktctl --socket s", []),
     ("taktctl di", ["discover"]),
