@@ -51,6 +51,25 @@ static inline void extent_widen(struct extent *extent, struct extent by)
 	extent->most = duration_max(extent->most, by.most);
 }
 
+/* How far apart the starts of a correlation's jobs can lie. It begins as all zeroes. */
+struct spread {
+	size_t jobs;
+	struct extent starts;
+	duration most;
+};
+
+/* `start` holds one more job's earliest and latest start. */
+static inline void spread_add(struct spread *spread, struct extent start)
+{
+	if (!spread->jobs++) {
+		spread->starts = start;
+		return;
+	}
+	spread->most = duration_max(spread->most, duration_max(start.most - spread->starts.least,
+							       spread->starts.most - start.least));
+	extent_widen(&spread->starts, start);
+}
+
 /* How far within its limits an extent that is not empty lies; negative beyond them. */
 duration constraint_margin(const struct constraint *constraint, struct extent extent);
 

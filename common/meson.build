@@ -5,6 +5,7 @@ common_sources = files(
   'duration.c',
   'error.c',
   'histogram.c',
+  'listing.c',
   'memory.c',
   'model.c',
   'network.c',
@@ -12,7 +13,6 @@ common_sources = files(
   'proof.c',
   'result.c',
   'slots.c',
-  'table.c',
   'work.c',
 )
 subdir('analysis')

@@ -221,6 +221,12 @@ static inline duration task_deadline(const struct task *task)
 	return task->deadline ? task->deadline : task->period;
 }
 
+/* Whether a task's releases keep their place against those of other tasks. */
+static inline bool task_keeps_phase(const struct task *task)
+{
+	return !task->sporadic && !task->drifting;
+}
+
 /* The execution time that the analysis takes: the larger of the declared and the measured. */
 duration task_cost(const struct task *task);
 

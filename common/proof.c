@@ -4,14 +4,14 @@
 #include <stdbool.h>
 
 #include "common/duration.h"
-#include "common/table.h"
+#include "common/listing.h"
 
 static bool proven(const json_t *constraint)
 {
 	return json_is_true(json_object_get(constraint, "proven"));
 }
 
-static void add_range(struct table *table, const json_t *object, const char *low_key,
+static void add_range(struct listing *listing, const json_t *object, const char *low_key,
 		      const char *high_key)
 {
 	const json_t *low = json_object_get(object, low_key),
@@ -20,13 +20,13 @@ static void add_range(struct table *table, const json_t *object, const char *low
 			     to = duration_brief(json_integer_value(high));
 
 	if (json_is_integer(low) && json_is_integer(high))
-		table_cell(table, "%s to %s", from.text, to.text);
+		listing_cell(listing, "%s to %s", from.text, to.text);
 	else if (json_is_integer(low))
-		table_cell(table, "from %s", from.text);
+		listing_cell(listing, "from %s", from.text);
 	else if (json_is_integer(high))
-		table_cell(table, "up to %s", to.text);
+		listing_cell(listing, "up to %s", to.text);
 	else
-		table_cell(table, "-");
+		listing_cell(listing, "-");
 }
 
 void proof_print_constraints(const json_t *result, FILE *out)
@@ -37,7 +37,7 @@ void proof_print_constraints(const json_t *result, FILE *out)
 	if (!json_array_size(constraints))
 		return;
 
-	struct table *table = table_new(
+	struct listing *listing = listing_new(
 		live ? "CONSTRAINT\tLIMITS\tBOUNDS\tMARGIN\tMEASURED\tMARGIN\tJOBS\tBROKEN\t<"
 		     : "CONSTRAINT\tLIMITS\tBOUNDS\tMARGIN\t<");
 
@@ -45,19 +45,19 @@ void proof_print_constraints(const json_t *result, FILE *out)
 		const json_t *constraint = json_array_get(constraints, i);
 		const json_t *measured = json_object_get(constraint, "measured");
 
-		table_value(table, json_object_get(constraint, "name"));
-		add_range(table, constraint, "min_ns", "max_ns");
-		add_range(table, constraint, "least_ns", "most_ns");
-		table_time(table, json_object_get(constraint, "margin_ns"));
+		listing_value(listing, json_object_get(constraint, "name"));
+		add_range(listing, constraint, "min_ns", "max_ns");
+		add_range(listing, constraint, "least_ns", "most_ns");
+		listing_time(listing, json_object_get(constraint, "margin_ns"));
 		if (live) {
-			add_range(table, measured, "least_ns", "most_ns");
-			table_time(table, json_object_get(measured, "margin_ns"));
-			table_value(table, json_object_get(measured, "jobs"));
-			table_value(table, json_object_get(measured, "violations"));
+			add_range(listing, measured, "least_ns", "most_ns");
+			listing_time(listing, json_object_get(measured, "margin_ns"));
+			listing_value(listing, json_object_get(measured, "jobs"));
+			listing_value(listing, json_object_get(measured, "violations"));
 		}
-		table_cell(table, "%s", proven(constraint) ? "" : "UNPROVEN");
+		listing_cell(listing, "%s", proven(constraint) ? "" : "UNPROVEN");
 	}
-	table_finish(table, out);
+	listing_finish(listing, out);
 	fputc('\n', out);
 }
 

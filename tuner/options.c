@@ -20,7 +20,7 @@ static const struct known {
 } known[] = {
 	{ OPTION_JSON, "json", NULL, "print the result as JSON" },
 	{ OPTION_TIME, "time", "DURATION", "end after this long (default: tuning.time, 1s)" },
-	{ OPTION_WORK, "work", "N", "do N units of work, of about 1ms each; repeatable" },
+	{ OPTION_WORK, "work", "N", "do N units of work, of about 1ms each; reproducible" },
 	{ OPTION_SEED, "seed", "N", "seed the random draws (default: 1)" },
 	{ OPTION_JOBS, "jobs", "N", "search on N threads (default: one a CPU)" },
 	{ OPTION_METHOD, "method", "NAME",

@@ -67,19 +67,14 @@ static struct extent latency_across_rates(struct phasing *phasing, const size_t 
 static struct extent spread_of_starts(const struct phasing *phasing,
 				      const struct constraint *constraint, int64_t job)
 {
-	struct extent starts = EXTENT_EMPTY; /* of the tasks so far */
-	duration spread = 0;
+	struct spread spread = { 0 };
 
 	for (size_t i = 0; i < constraint->task_count; i++) {
 		struct timing at = place(phasing, constraint->tasks[i], job).at;
 
-		if (i)
-			spread =
-				duration_max(spread, duration_max(at.latest_start - starts.least,
-								  starts.most - at.earliest_start));
-		extent_widen(&starts, (struct extent){ at.earliest_start, at.latest_start });
+		spread_add(&spread, (struct extent){ at.earliest_start, at.latest_start });
 	}
-	return (struct extent){ 0, spread };
+	return (struct extent){ 0, spread.most };
 }
 
 static struct extent extent_of_job(struct phasing *phasing, const struct constraint *constraint,

@@ -2,11 +2,6 @@
 
 #include "common/memory.h"
 
-static bool on_grid(const struct task *task)
-{
-	return !task->sporadic && !task->drifting;
-}
-
 /* Takes in each task that leaves the hyperperiod short enough. */
 static void choose_phased(struct phasing *phasing, const bool *constrained)
 {
@@ -17,7 +12,7 @@ static void choose_phased(struct phasing *phasing, const bool *constrained)
 	for (size_t turn = 0; turn < 2 * model->task_count; turn++) {
 		size_t i = turn % model->task_count;
 
-		if (!on_grid(&model->tasks[i]) || constrained[i] != (turn == i))
+		if (!task_keeps_phase(&model->tasks[i]) || constrained[i] != (turn == i))
 			continue;
 
 		duration length = duration_lcm(phasing->hyperperiod, model->tasks[i].period);

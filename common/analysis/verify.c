@@ -312,19 +312,14 @@ static struct extent latency_of(const struct check *check, const size_t *tasks, 
 static struct extent spread_of(const struct check *check, const struct constraint *constraint,
 			       int64_t job)
 {
-	struct extent starts = EXTENT_EMPTY; /* of the tasks so far */
-	duration spread = 0;
+	struct spread spread = { 0 };
 
 	for (size_t i = 0; i < constraint->task_count; i++) {
 		struct timing at = timing_of(check, constraint->tasks[i], job);
 
-		if (i)
-			spread =
-				duration_max(spread, duration_max(at.latest_start - starts.least,
-								  starts.most - at.earliest_start));
-		extent_widen(&starts, (struct extent){ at.earliest_start, at.latest_start });
+		spread_add(&spread, (struct extent){ at.earliest_start, at.latest_start });
 	}
-	return (struct extent){ 0, spread };
+	return (struct extent){ 0, spread.most };
 }
 
 static struct extent extent_of(const struct check *check, const struct constraint *constraint,

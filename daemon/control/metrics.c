@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "common/field.h"
 #include "common/memory.h"
 
 struct metric {
@@ -94,13 +95,6 @@ static void print_label(FILE *out, char opening, const char *label, const char *
 	fputc('"', out);
 }
 
-static const char *text_of(const json_t *object, const char *key)
-{
-	const char *text = json_string_value(json_object_get(object, key));
-
-	return text ? text : "";
-}
-
 static void print_sample(FILE *out, const struct metric *metric, const json_t *task,
 			 const char *statistic, const json_t *value)
 {
@@ -113,7 +107,7 @@ static void print_sample(FILE *out, const struct metric *metric, const json_t *t
 		/* The name of a metric begins with what it is of. */
 		snprintf(label, sizeof(label), "%.*s", (int)strcspn(metric->name, "_"),
 			 metric->name);
-		print_label(out, '{', label, text_of(task, "name"));
+		print_label(out, '{', label, field_text(task, "name"));
 	}
 	if (statistic)
 		print_label(out, ',', "statistic", statistic);
@@ -140,14 +134,14 @@ static void print_states(FILE *out, const json_t *status, const json_t *tasks)
 
 	print_heading(out, &info);
 	fprintf(out, "takt_info{version=\"%s\",tracer=\"%s\",state=\"%s\"} 1\n", TAKT_VERSION,
-		text_of(status, "tracer"), text_of(status, "state"));
+		field_text(status, "tracer"), field_text(status, "state"));
 	print_heading(out, &table);
 	print_sample(out, &table, NULL, NULL,
-		     json_boolean(!strcmp(text_of(status, "mode"), "table")));
+		     json_boolean(!strcmp(field_text(status, "mode"), "table")));
 	print_heading(out, &running);
 	json_array_foreach(tasks, i, task)
 		print_sample(out, &running, task, NULL,
-			     json_boolean(!strcmp(text_of(task, "state"), "running")));
+			     json_boolean(!strcmp(field_text(task, "state"), "running")));
 }
 
 static void print_entries(FILE *out, const struct metric *metrics, size_t count,

@@ -2,10 +2,10 @@
 
 #include <stdio.h>
 
+#include "common/field.h"
 #include "common/memory.h"
 #include "daemon/client/socket.h"
 #include "daemon/control/varlink.h"
-#include "daemon/ctl/show.h"
 #include "daemon/log.h"
 
 static int report_absence(const char *socket, int code)
@@ -30,7 +30,7 @@ static int report_error(const char *error, json_t *parameters)
 	}
 	if (!strcmp(error, VARLINK_OVER_LIMIT)) {
 		log_error("the daemon accepts at most %" JSON_INTEGER_FORMAT " %s",
-			  reply_number(parameters, "limit"), reply_text(parameters, "what"));
+			  field_integer(parameters, "limit"), field_text(parameters, "what"));
 		return EXIT_REFUSED;
 	}
 	if (parameter) {

@@ -3,6 +3,7 @@
 #include <limits.h>
 
 #include "common/cpulist.h"
+#include "common/field.h"
 #include "common/file/file.h"
 #include "common/memory.h"
 #include "common/network.h"
@@ -100,7 +101,7 @@ static int exit_status(const json_t *reply)
 			 { "failed", EXIT_MACHINE } };
 
 	for (size_t i = 0; i < LENGTH(failures); i++)
-		if (!strcmp(reply_text(reply, "outcome"), failures[i].outcome))
+		if (!strcmp(field_text(reply, "outcome"), failures[i].outcome))
 			return failures[i].status;
 	return json_is_false(json_object_get(reply, "feasible")) ? EXIT_REFUSED : EXIT_DONE;
 }
@@ -117,9 +118,9 @@ static int print_reply(json_t *reply, void *context)
 	int status = exit_status(reply);
 
 	if (status == EXIT_INPUT)
-		log_input_error(reply_text(reply, "reason"));
+		log_input_error(field_text(reply, "reason"));
 	else if (status == EXIT_MACHINE)
-		log_error("%s", reply_text(reply, "reason"));
+		log_error("%s", field_text(reply, "reason"));
 	if (invocation->json)
 		print_json(reply, JSON_INDENT(2));
 	else if (invocation->verb->show && status <= EXIT_REFUSED)
@@ -280,9 +281,9 @@ static int run_discover(struct invocation *invocation)
 static int print_findings(json_t *reply, void *context)
 {
 	print_reply(reply, context);
-	if (reply_number(reply, "errors"))
+	if (field_integer(reply, "errors"))
 		return EXIT_MACHINE;
-	return reply_number(reply, "warnings") ? EXIT_REFUSED : EXIT_DONE;
+	return field_integer(reply, "warnings") ? EXIT_REFUSED : EXIT_DONE;
 }
 
 /* Takes the CPUs and the priority that a file's tasks need. */
@@ -333,12 +334,12 @@ static int run_doctor(struct invocation *invocation)
 
 static void show_file(FILE *out, const json_t *reply)
 {
-	fputs(reply_text(reply, "file"), out);
+	fputs(field_text(reply, "file"), out);
 }
 
 static void show_text(FILE *out, const json_t *reply)
 {
-	fputs(reply_text(reply, "text"), out);
+	fputs(field_text(reply, "text"), out);
 }
 
 static const struct verb verbs[] = {

@@ -4,30 +4,16 @@
 #include <string.h>
 
 #include "common/duration.h"
+#include "common/field.h"
+#include "common/listing.h"
 #include "common/memory.h"
 #include "common/proof.h"
-#include "common/table.h"
 
 #define LINE_WIDTH 79
 
-const char *reply_text(const json_t *object, const char *key)
-{
-	const char *text = json_string_value(json_object_get(object, key));
-
-	return text ? text : "";
-}
-
-json_int_t reply_number(const json_t *object, const char *key)
-{
-	const json_t *value = json_object_get(object, key);
-
-	return json_is_real(value) ? duration_scale(1, json_real_value(value))
-				   : json_integer_value(value);
-}
-
 static struct duration_text brief(const json_t *object, const char *key)
 {
-	return duration_brief(reply_number(object, key));
+	return duration_brief(field_integer(object, key));
 }
 
 /* A name of the protocol, as words. */
@@ -41,26 +27,26 @@ static struct duration_text words(const char *name)
 	return out;
 }
 
-static void add_plan(struct table *table, const json_t *task, bool wide)
+static void add_plan(struct listing *listing, const json_t *task, bool wide)
 {
 	const json_t *bound = json_object_get(task, "bound_ns");
-	bool late = reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
+	bool late = field_integer(task, "bound_ns") > field_integer(task, "deadline_ns");
 
-	table_value(table, json_object_get(task, "name"));
-	table_value(table, json_object_get(task, "cpu"));
-	table_cell(table, "%s %" JSON_INTEGER_FORMAT, reply_text(task, "policy"),
-		   reply_number(task, "priority"));
+	listing_value(listing, json_object_get(task, "name"));
+	listing_value(listing, json_object_get(task, "cpu"));
+	listing_cell(listing, "%s %" JSON_INTEGER_FORMAT, field_text(task, "policy"),
+		     field_integer(task, "priority"));
 	if (wide)
-		table_time(table, json_object_get(task, "period_ns"));
-	table_time(table, json_object_get(task, "offset_ns"));
-	table_time(table, json_object_get(task, "deadline_ns"));
-	table_cell(table, "%s%s", late ? "!" : "",
-		   json_is_integer(bound) ? brief(task, "bound_ns").text : "-");
+		listing_time(listing, json_object_get(task, "period_ns"));
+	listing_time(listing, json_object_get(task, "offset_ns"));
+	listing_time(listing, json_object_get(task, "deadline_ns"));
+	listing_cell(listing, "%s%s", late ? "!" : "",
+		     json_is_integer(bound) ? brief(task, "bound_ns").text : "-");
 	if (wide && json_is_integer(json_object_get(task, "budget_ns")))
-		table_cell(table, "%s%s", brief(task, "budget_ns").text,
-			   strcmp(reply_text(task, "budget_from"), "measured") ? " " : "*");
+		listing_cell(listing, "%s%s", brief(task, "budget_ns").text,
+			     strcmp(field_text(task, "budget_from"), "measured") ? " " : "*");
 	else if (wide)
-		table_cell(table, "- ");
+		listing_cell(listing, "- ");
 }
 
 #define PLAN_HEADINGS "TASK\tCPU\t<PRIO\tOFFSET\tDEADLINE\tBOUND"
@@ -74,8 +60,8 @@ static void show_legend(FILE *out, const json_t *tasks, bool wide)
 
 	json_array_foreach(tasks, i, task)
 	{
-		measured += !strcmp(reply_text(task, "budget_from"), "measured");
-		late |= reply_number(task, "bound_ns") > reply_number(task, "deadline_ns");
+		measured += !strcmp(field_text(task, "budget_from"), "measured");
+		late |= field_integer(task, "bound_ns") > field_integer(task, "deadline_ns");
 	}
 	if (late)
 		fputs("! beyond the deadline\n", out);
@@ -100,26 +86,26 @@ static const struct {
 #define MEASURED_HEADINGS "\tWORST\tJITTER\tJOBS\tMISSED"
 #define WIDE_MEASURED_HEADINGS "\tEXEC\tRESP" MEASURED_HEADINGS "\tOVER\tOVERRAN\tSKIPPED\tLOST"
 
-static void add_statistic(struct table *table, const json_t *task, const char *key,
+static void add_statistic(struct listing *listing, const json_t *task, const char *key,
 			  const char *statistic)
 {
-	table_time(table, reply_number(task, "jobs")
-				  ? json_object_get(json_object_get(task, key), statistic)
-				  : NULL);
+	listing_time(listing, field_integer(task, "jobs")
+				      ? json_object_get(json_object_get(task, key), statistic)
+				      : NULL);
 }
 
-static void add_measurements(struct table *table, const json_t *task, bool wide)
+static void add_measurements(struct listing *listing, const json_t *task, bool wide)
 {
 	if (wide) {
-		add_statistic(table, task, "exec_ns", "p50");
-		add_statistic(table, task, "response_ns", "p50");
+		add_statistic(listing, task, "exec_ns", "p50");
+		add_statistic(listing, task, "response_ns", "p50");
 	}
-	add_statistic(table, task, "response_ns", "max");
-	add_statistic(table, task, "response_ns", "stddev");
-	table_value(table, json_object_get(task, "jobs"));
-	table_value(table, json_object_get(task, "misses"));
+	add_statistic(listing, task, "response_ns", "max");
+	add_statistic(listing, task, "response_ns", "stddev");
+	listing_value(listing, json_object_get(task, "jobs"));
+	listing_value(listing, json_object_get(task, "misses"));
 	for (size_t i = 0; wide && i < LENGTH(mishaps); i++)
-		table_value(table, json_object_get(task, mishaps[i].key));
+		listing_value(listing, json_object_get(task, mishaps[i].key));
 }
 
 static json_int_t total(const json_t *tasks, const char *key)
@@ -127,7 +113,7 @@ static json_int_t total(const json_t *tasks, const char *key)
 	json_int_t sum = 0;
 
 	for (size_t i = 0; i < json_array_size(tasks); i++)
-		sum += reply_number(json_array_get(tasks, i), key);
+		sum += field_integer(json_array_get(tasks, i), key);
 	return sum;
 }
 
@@ -144,7 +130,7 @@ static void show_totals(FILE *out, const json_t *tasks)
 /* Starts the task's line, or goes on with it. */
 static FILE *note(FILE *out, const json_t *task, bool *begun)
 {
-	fprintf(out, *begun ? "; " : "%s: ", reply_text(task, "name"));
+	fprintf(out, *begun ? "; " : "%s: ", field_text(task, "name"));
 	*begun = true;
 	return out;
 }
@@ -160,22 +146,22 @@ static void show_notes(FILE *out, const json_t *task)
 	bool begun = false;
 
 	for (size_t i = 0; i < LENGTH(states); i++)
-		if (!strcmp(reply_text(task, "state"), states[i][0]))
+		if (!strcmp(field_text(task, "state"), states[i][0]))
 			fputs(states[i][1], note(out, task, &begun));
-	if (*reply_text(task, "trouble"))
-		fputs(reply_text(task, "trouble"), note(out, task, &begun));
-	if (reply_number(task, "tid") &&
-	    !(reply_number(task, "period_ns") && reply_number(task, "budget_ns")))
+	if (*field_text(task, "trouble"))
+		fputs(field_text(task, "trouble"), note(out, task, &begun));
+	if (field_integer(task, "tid") &&
+	    !(field_integer(task, "period_ns") && field_integer(task, "budget_ns")))
 		fputs("not yet in the analysis", note(out, task, &begun));
-	if (reply_number(task, "demotions"))
+	if (field_integer(task, "demotions"))
 		fprintf(note(out, task, &begun), "demotions %" JSON_INTEGER_FORMAT,
-			reply_number(task, "demotions"));
-	if (reply_number(program, "restarts"))
+			field_integer(task, "demotions"));
+	if (field_integer(program, "restarts"))
 		fprintf(note(out, task, &begun), "restarts %" JSON_INTEGER_FORMAT,
-			reply_number(program, "restarts"));
-	if (*reply_text(program, "last_end"))
+			field_integer(program, "restarts"));
+	if (*field_text(program, "last_end"))
 		fprintf(note(out, task, &begun), "its program last %s",
-			reply_text(program, "last_end"));
+			field_text(program, "last_end"));
 	if (begun)
 		fputc('\n', out);
 }
@@ -188,8 +174,8 @@ static void show_platform(FILE *out, const json_t *status)
 
 	fprintf(out, "Platform: wake-up budget %s, switch %s, %" JSON_INTEGER_FORMAT " stalls",
 		brief(platform, "latency_budget_ns").text, brief(platform, "switch_cost_ns").text,
-		reply_number(platform, "stalls"));
-	if (reply_number(platform, "stalls"))
+		field_integer(platform, "stalls"));
+	if (field_integer(platform, "stalls"))
 		fprintf(out, " (the longest %s)", brief(platform, "longest_stall_ns").text);
 	fputs(json_is_true(json_object_get(platform, "throttled"))
 		      ? "; the load can reach the kernel's real-time limit\n"
@@ -199,14 +185,14 @@ static void show_platform(FILE *out, const json_t *status)
 		fprintf(out,
 			"Foreign thread: %s, priority %" JSON_INTEGER_FORMAT
 			" on CPU %" JSON_INTEGER_FORMAT ", up to %s in %s\n",
-			reply_text(thread, "name"), reply_number(thread, "priority"),
-			reply_number(thread, "cpu"), brief(thread, "busy_ns").text,
+			field_text(thread, "name"), field_integer(thread, "priority"),
+			field_integer(thread, "cpu"), brief(thread, "busy_ns").text,
 			brief(thread, "window_ns").text);
-	if (*reply_text(status, "tracer_trouble"))
-		fprintf(out, "Tracer: clock, as %s\n", reply_text(status, "tracer_trouble"));
+	if (*field_text(status, "tracer_trouble"))
+		fprintf(out, "Tracer: clock, as %s\n", field_text(status, "tracer_trouble"));
 	else
 		fprintf(out, "Tracer: %s, %" JSON_INTEGER_FORMAT " events lost\n",
-			reply_text(status, "tracer"), reply_number(status, "lost_events"));
+			field_text(status, "tracer"), field_integer(status, "lost_events"));
 }
 
 static void show_mode(FILE *out, const json_t *status)
@@ -217,16 +203,17 @@ static void show_mode(FILE *out, const json_t *status)
 		fprintf(out, "Mode: table, %zu slots in %s",
 			json_array_size(json_object_get(table, "slots")),
 			brief(table, "length_ns").text);
-	else if (*reply_text(status, "mode_reason"))
+	else if (*field_text(status, "mode_reason"))
 		fputs("Mode: priorities", out);
 	else
 		return;
-	fprintf(out, "; %s.\n", reply_text(status, "mode_reason"));
-	if (reply_number(status, "slot_overruns") || reply_number(status, "slot_waits"))
+	fprintf(out, "; %s.\n", field_text(status, "mode_reason"));
+	if (field_integer(status, "slot_overruns") || field_integer(status, "slot_waits"))
 		fprintf(out,
 			"Slots: %" JSON_INTEGER_FORMAT " overrun, %" JSON_INTEGER_FORMAT
 			" waited for a late job\n",
-			reply_number(status, "slot_overruns"), reply_number(status, "slot_waits"));
+			field_integer(status, "slot_overruns"),
+			field_integer(status, "slot_waits"));
 }
 
 static void show_headline(FILE *out, const json_t *status)
@@ -235,7 +222,7 @@ static void show_headline(FILE *out, const json_t *status)
 	json_int_t missed = total(tasks, "misses"), stalled = total(tasks, "stall_misses");
 
 	fprintf(out, "Plan %" JSON_INTEGER_FORMAT ", %s: %severy deadline%s is proven.",
-		reply_number(status, "plan"), words(reply_text(status, "state")).text,
+		field_integer(status, "plan"), words(field_text(status, "state")).text,
 		json_is_true(json_object_get(status, "feasible")) ? "" : "NOT ",
 		json_array_size(json_object_get(status, "constraints")) ? " and constraint" : "");
 	if (json_is_number(json_object_get(status, "objective")))
@@ -253,8 +240,8 @@ static void show_headline(FILE *out, const json_t *status)
 
 void show_status(FILE *out, const json_t *status, bool wide)
 {
-	struct table *table = table_new(wide ? WIDE_PLAN_HEADINGS WIDE_MEASURED_HEADINGS
-					     : PLAN_HEADINGS MEASURED_HEADINGS);
+	struct listing *listing = listing_new(wide ? WIDE_PLAN_HEADINGS WIDE_MEASURED_HEADINGS
+						   : PLAN_HEADINGS MEASURED_HEADINGS);
 	const json_t *tasks = json_object_get(status, "tasks");
 	json_t *task;
 	size_t i;
@@ -262,10 +249,10 @@ void show_status(FILE *out, const json_t *status, bool wide)
 	show_headline(out, status);
 	json_array_foreach(tasks, i, task)
 	{
-		add_plan(table, task, wide);
-		add_measurements(table, task, wide);
+		add_plan(listing, task, wide);
+		add_measurements(listing, task, wide);
 	}
-	table_finish(table, out);
+	listing_finish(listing, out);
 	fputc('\n', out);
 	proof_print_constraints(status, out);
 	show_legend(out, tasks, wide);
@@ -277,7 +264,7 @@ void show_status(FILE *out, const json_t *status, bool wide)
 	show_platform(out, status);
 }
 
-static void add_former(struct table *table, const json_t *changes, const char *name)
+static void add_former(struct listing *listing, const json_t *changes, const char *name)
 {
 	json_t *change;
 	size_t i;
@@ -286,26 +273,27 @@ static void add_former(struct table *table, const json_t *changes, const char *n
 	{
 		const json_t *from = json_object_get(change, "from");
 
-		if (strcmp(reply_text(change, "name"), name) != 0)
+		if (strcmp(field_text(change, "name"), name) != 0)
 			continue;
 		char cpu[32] = "";
 
-		if (reply_number(from, "cpu") != reply_number(json_object_get(change, "to"), "cpu"))
+		if (field_integer(from, "cpu") !=
+		    field_integer(json_object_get(change, "to"), "cpu"))
 			snprintf(cpu, sizeof(cpu), ", CPU %" JSON_INTEGER_FORMAT,
-				 reply_number(from, "cpu"));
-		table_cell(table, "%s %" JSON_INTEGER_FORMAT ", offset %s%s",
-			   reply_text(from, "policy"), reply_number(from, "priority"),
-			   brief(from, "offset_ns").text, cpu);
+				 field_integer(from, "cpu"));
+		listing_cell(listing, "%s %" JSON_INTEGER_FORMAT ", offset %s%s",
+			     field_text(from, "policy"), field_integer(from, "priority"),
+			     brief(from, "offset_ns").text, cpu);
 		return;
 	}
-	table_cell(table, "%s", "");
+	listing_cell(listing, "%s", "");
 }
 
 void show_outcome(FILE *out, const json_t *outcome)
 {
 	const json_t *changes = json_object_get(outcome, "changes"),
 		     *tasks = json_object_get(outcome, "tasks");
-	const char *result = reply_text(outcome, "outcome");
+	const char *result = field_text(outcome, "outcome");
 	json_t *task;
 	size_t i;
 
@@ -317,24 +305,24 @@ void show_outcome(FILE *out, const json_t *outcome)
 			*result == 'k'   ? "Kept"
 			: *result == 'r' ? "Rolled back, as"
 					 : "Applied",
-			reply_number(outcome, "plan"));
-	fprintf(out, "%s.\n", reply_text(outcome, "reason"));
+			field_integer(outcome, "plan"));
+	fprintf(out, "%s.\n", field_text(outcome, "reason"));
 	if (!json_array_size(changes))
 		return;
 
-	struct table *table = table_new(PLAN_HEADINGS "\t<BEFORE");
+	struct listing *listing = listing_new(PLAN_HEADINGS "\t<BEFORE");
 
 	json_array_foreach(tasks, i, task)
 	{
-		add_plan(table, task, false);
-		add_former(table, changes, reply_text(task, "name"));
+		add_plan(listing, task, false);
+		add_former(listing, changes, field_text(task, "name"));
 	}
 	fputc('\n', out);
-	table_finish(table, out);
+	listing_finish(listing, out);
 	show_legend(out, tasks, false);
 }
 
-static void add_wall_time(struct table *table, json_int_t time, bool with_date)
+static void add_wall_time(struct listing *listing, json_int_t time, bool with_date)
 {
 	time_t seconds = time / SECOND;
 	char text[32] = "?";
@@ -343,9 +331,9 @@ static void add_wall_time(struct table *table, json_int_t time, bool with_date)
 	if (localtime_r(&seconds, &local))
 		strftime(text, sizeof(text), with_date ? "%F %T" : "%T", &local);
 	if (with_date)
-		table_cell(table, "%s", text);
+		listing_cell(listing, "%s", text);
 	else
-		table_cell(table, "%s.%03d", text, (int)(time % SECOND / MILLISECOND));
+		listing_cell(listing, "%s.%03d", text, (int)(time % SECOND / MILLISECOND));
 }
 
 void show_history(FILE *out, const json_t *reply)
@@ -359,20 +347,20 @@ void show_history(FILE *out, const json_t *reply)
 		return;
 	}
 
-	struct table *table = table_new("TIME\t<TRIGGER\t<OUTCOME\tPLAN\t<REASON");
+	struct listing *listing = listing_new("TIME\t<TRIGGER\t<OUTCOME\tPLAN\t<REASON");
 
 	json_array_foreach(history, i, entry)
 	{
-		add_wall_time(table, reply_number(entry, "time_ns"), true);
-		table_cell(table, "%s", words(reply_text(entry, "trigger")).text);
-		table_cell(table, "%s", words(reply_text(entry, "outcome")).text);
-		table_value(table, json_object_get(entry, "plan"));
-		table_value(table, json_object_get(entry, "reason"));
+		add_wall_time(listing, field_integer(entry, "time_ns"), true);
+		listing_cell(listing, "%s", words(field_text(entry, "trigger")).text);
+		listing_cell(listing, "%s", words(field_text(entry, "outcome")).text);
+		listing_value(listing, json_object_get(entry, "plan"));
+		listing_value(listing, json_object_get(entry, "reason"));
 	}
-	table_finish(table, out);
+	listing_finish(listing, out);
 }
 
-static void add_preemptors(struct table *table, const json_t *miss)
+static void add_preemptors(struct listing *listing, const json_t *miss)
 {
 	char text[400] = "preempted by";
 	json_t *culprit;
@@ -380,13 +368,13 @@ static void add_preemptors(struct table *table, const json_t *miss)
 
 	json_array_foreach(json_object_get(miss, "preempted_by"), i, culprit)
 		snprintf(text + strlen(text), sizeof(text) - strlen(text), "%s %s%s for %s",
-			 i ? "," : "", reply_text(culprit, "name"),
+			 i ? "," : "", field_text(culprit, "name"),
 			 json_is_true(json_object_get(culprit, "task")) ? "" : " (foreign)",
 			 brief(culprit, "time_ns").text);
-	table_cell(table, "%s", text);
+	listing_cell(listing, "%s", text);
 }
 
-static void add_cause(struct table *table, const json_t *miss)
+static void add_cause(struct listing *listing, const json_t *miss)
 {
 	static const char *const causes[][3] = {
 		{ "overrun", "its own overrun: it ran for", "exec_ns" },
@@ -397,14 +385,15 @@ static void add_cause(struct table *table, const json_t *miss)
 	};
 
 	for (size_t i = 0; i < LENGTH(causes); i++) {
-		if (!strcmp(reply_text(miss, "cause"), causes[i][0])) {
-			table_cell(table, "%s %s", causes[i][1],
-				   reply_number(miss, causes[i][2]) ? brief(miss, causes[i][2]).text
-								    : "an unknown time");
+		if (!strcmp(field_text(miss, "cause"), causes[i][0])) {
+			listing_cell(listing, "%s %s", causes[i][1],
+				     field_integer(miss, causes[i][2])
+					     ? brief(miss, causes[i][2]).text
+					     : "an unknown time");
 			return;
 		}
 	}
-	add_preemptors(table, miss);
+	add_preemptors(listing, miss);
 }
 
 void show_misses(FILE *out, const json_t *reply)
@@ -418,17 +407,17 @@ void show_misses(FILE *out, const json_t *reply)
 		return;
 	}
 
-	struct table *table = table_new("RELEASED\t<TASK\tDEADLINE\tRESPONSE\t<CAUSE");
+	struct listing *listing = listing_new("RELEASED\t<TASK\tDEADLINE\tRESPONSE\t<CAUSE");
 
 	json_array_foreach(misses, i, miss)
 	{
-		add_wall_time(table, reply_number(miss, "time_ns"), false);
-		table_value(table, json_object_get(miss, "task"));
-		table_time(table, json_object_get(miss, "deadline_ns"));
-		table_time(table, json_object_get(miss, "response_ns"));
-		add_cause(table, miss);
+		add_wall_time(listing, field_integer(miss, "time_ns"), false);
+		listing_value(listing, json_object_get(miss, "task"));
+		listing_time(listing, json_object_get(miss, "deadline_ns"));
+		listing_time(listing, json_object_get(miss, "response_ns"));
+		add_cause(listing, miss);
 	}
-	table_finish(table, out);
+	listing_finish(listing, out);
 }
 
 /* Goes on from column `indent`, and starts further lines there. */
@@ -452,29 +441,29 @@ static void print_wrapped(FILE *out, int indent, const char *lead, const char *t
 
 void show_findings(FILE *out, const json_t *reply)
 {
-	json_int_t errors = reply_number(reply, "errors"),
-		   warnings = reply_number(reply, "warnings");
+	json_int_t errors = field_integer(reply, "errors"),
+		   warnings = field_integer(reply, "warnings");
 	json_t *finding;
 	size_t i;
 
 	json_array_foreach(json_object_get(reply, "findings"), i, finding)
 	{
-		const char *level = reply_text(finding, "level");
+		const char *level = field_text(finding, "level");
 		int indent = fprintf(out, "%-8s %-12s ",
 				     !strcmp(level, "error")     ? "ERROR"
 				     : !strcmp(level, "warning") ? "WARNING"
 								 : level,
-				     words(reply_text(finding, "check")).text);
+				     words(field_text(finding, "check")).text);
 
-		print_wrapped(out, indent, "", reply_text(finding, "summary"));
-		if (!*reply_text(finding, "remedy"))
+		print_wrapped(out, indent, "", field_text(finding, "summary"));
+		if (!*field_text(finding, "remedy"))
 			continue;
 		fprintf(out, "%*s", indent, "");
-		print_wrapped(out, indent, "-> ", reply_text(finding, "remedy"));
+		print_wrapped(out, indent, "-> ", field_text(finding, "remedy"));
 	}
 	fprintf(out,
 		"\nFor CPU %s: %" JSON_INTEGER_FORMAT " error%s, %" JSON_INTEGER_FORMAT
 		" warning%s.\n",
-		reply_text(reply, "cpus"), errors, errors == 1 ? "" : "s", warnings,
+		field_text(reply, "cpus"), errors, errors == 1 ? "" : "s", warnings,
 		warnings == 1 ? "" : "s");
 }

@@ -2,37 +2,28 @@
 #include <math.h>
 #include <string.h>
 
-#include "common/table.h"
+#include "common/field.h"
+#include "common/listing.h"
 #include "tuner/distributed/account.h"
 
-static double number(const json_t *object, const char *key)
-{
-	return json_number_value(json_object_get(object, key));
-}
-
-static const char *text(const json_t *object, const char *key)
-{
-	return json_string_value(json_object_get(object, key));
-}
-
 /* Ends a row. Returns whether it is late. */
-static bool add_bound(struct table *table, const json_t *entry)
+static bool add_bound(struct listing *listing, const json_t *entry)
 {
 	const json_t *bound = json_object_get(entry, "bound_ns");
 	const json_t *deadline = json_object_get(entry, "deadline_ns");
 	bool late =
 		!json_is_integer(bound) || json_integer_value(bound) > json_integer_value(deadline);
 
-	table_time(table, json_object_get(entry, "period_ns"));
-	table_time(table, deadline);
-	table_time(table, bound);
-	table_cell(table, "%s", late ? "LATE" : "");
+	listing_time(listing, json_object_get(entry, "period_ns"));
+	listing_time(listing, deadline);
+	listing_time(listing, bound);
+	listing_cell(listing, "%s", late ? "LATE" : "");
 	return late;
 }
 
-static void finish(struct table *table)
+static void finish(struct listing *listing)
 {
-	table_finish(table, stdout);
+	listing_finish(listing, stdout);
 	putchar('\n');
 }
 
@@ -44,33 +35,33 @@ static size_t print_steps(const json_t *steps, const char *headings, const char 
 	if (!json_array_size(steps))
 		return 0;
 
-	struct table *table = table_new(headings);
+	struct listing *listing = listing_new(headings);
 
 	for (size_t i = 0; i < json_array_size(steps); i++) {
 		const json_t *step = json_array_get(steps, i);
 
-		table_value(table, json_object_get(step, "name"));
+		listing_value(listing, json_object_get(step, "name"));
 		if (resource) {
-			table_value(table, json_object_get(step, resource));
-			table_value(table, json_object_get(step, "priority"));
-			table_time(table, json_object_get(step, "budget_ns"));
-			table_time(table, json_object_get(step, "release_jitter_ns"));
+			listing_value(listing, json_object_get(step, resource));
+			listing_value(listing, json_object_get(step, "priority"));
+			listing_time(listing, json_object_get(step, "budget_ns"));
+			listing_time(listing, json_object_get(step, "release_jitter_ns"));
 		}
-		late += add_bound(table, step);
+		late += add_bound(listing, step);
 	}
-	finish(table);
+	finish(listing);
 	return late;
 }
 
-static void add_resources(struct table *table, const json_t *resources)
+static void add_resources(struct listing *listing, const json_t *resources)
 {
 	for (size_t i = 0; i < json_array_size(resources); i++) {
 		const json_t *resource = json_array_get(resources, i);
 
-		table_value(table, json_object_get(resource, "name"));
-		table_value(table, json_object_get(resource, "steps"));
-		table_cell(table, "%.1f%%", 100 * number(resource, "load"));
-		table_value(table, json_object_get(resource, "memory"));
+		listing_value(listing, json_object_get(resource, "name"));
+		listing_value(listing, json_object_get(resource, "steps"));
+		listing_cell(listing, "%.1f%%", 100 * field_real(resource, "load"));
+		listing_value(listing, json_object_get(resource, "memory"));
 	}
 }
 
@@ -78,9 +69,9 @@ static void print_order(const json_t *bus)
 {
 	const json_t *order = json_object_get(bus, "order");
 
-	if (!json_array_size(order) || strcmp(text(bus, "kind"), "can") != 0)
+	if (!json_array_size(order) || strcmp(field_text(bus, "kind"), "can") != 0)
 		return;
-	printf("CAN identifiers on %s, lowest first:", text(bus, "name"));
+	printf("CAN identifiers on %s, lowest first:", field_text(bus, "name"));
 	for (size_t i = 0; i < json_array_size(order); i++)
 		printf("%s %s", i ? "," : "", json_string_value(json_array_get(order, i)));
 	puts(".");
@@ -91,13 +82,13 @@ static void print_verdict(const json_t *account, size_t late)
 	const json_t *faults = json_object_get(account, "faults");
 
 	if (json_object_get(account, "evaluations"))
-		printf("Tried %.0f plans in %s.\n", number(account, "evaluations"),
-		       duration_brief((duration)number(account, "elapsed_ns")).text);
+		printf("Tried %.0f plans in %s.\n", field_real(account, "evaluations"),
+		       duration_brief((duration)field_real(account, "elapsed_ns")).text);
 	if (json_is_true(json_object_get(account, "feasible")))
 		printf("Feasible on %.0f of %zu processors: every bound is within its deadline, even if the tasks' execution times grow by %.1f%%.\n",
-		       number(account, "processors_used"),
+		       field_real(account, "processors_used"),
 		       json_array_size(json_object_get(account, "processors")),
-		       floor(1000 * (number(account, "headroom_scale") - 1)) / 10);
+		       floor(1000 * (field_real(account, "headroom_scale") - 1)) / 10);
 	else if (late)
 		printf("Not feasible: %zu of the tasks and messages can end late.\n", late);
 	for (size_t i = 0; i < json_array_size(faults); i++)
@@ -109,7 +100,7 @@ static void print_verdict(const json_t *account, size_t late)
 void account_print(const json_t *account)
 {
 	const json_t *buses = json_object_get(account, "buses");
-	struct table *table = table_new("RESOURCE\tSTEPS\tLOAD\tMEMORY");
+	struct listing *listing = listing_new("RESOURCE\tSTEPS\tLOAD\tMEMORY");
 	size_t late = print_steps(
 		json_object_get(account, "tasks"),
 		"TASK\t<PROCESSOR\tPRIO\tBUDGET\tJITTER\tPERIOD\tDEADLINE\tBOUND\t<", "processor");
@@ -119,9 +110,9 @@ void account_print(const json_t *account)
 			    "bus");
 	print_steps(json_object_get(account, "transactions"),
 		    "TRANSACTION\tPERIOD\tDEADLINE\tBOUND\t<", NULL);
-	add_resources(table, json_object_get(account, "processors"));
-	add_resources(table, buses);
-	finish(table);
+	add_resources(listing, json_object_get(account, "processors"));
+	add_resources(listing, buses);
+	finish(listing);
 	for (size_t i = 0; i < json_array_size(buses); i++)
 		print_order(json_array_get(buses, i));
 	print_verdict(account, late);

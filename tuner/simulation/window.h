@@ -47,12 +47,6 @@ struct rhythm {
 
 struct rhythm rhythm_of(const struct model *model);
 
-/* Whether a task's releases keep their place against those of other tasks. */
-static inline bool task_keeps_phase(const struct task *task)
-{
-	return !task->sporadic && !task->drifting;
-}
-
 static inline bool window_shifts(const struct window *window, const struct task *task)
 {
 	return window->loose && task->period >= window->loose && task_keeps_phase(task);

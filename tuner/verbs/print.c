@@ -2,19 +2,15 @@
 #include <math.h>
 #include <string.h>
 
+#include "common/field.h"
+#include "common/listing.h"
 #include "common/memory.h"
 #include "common/proof.h"
-#include "common/table.h"
 #include "tuner/verbs/tabulate.h"
-
-static double number(const json_t *object, const char *key)
-{
-	return json_number_value(json_object_get(object, key));
-}
 
 static struct duration_text brief(const json_t *object, const char *key)
 {
-	return duration_brief(duration_scale(1, fabs(number(object, key))));
+	return duration_brief(duration_scale(1, fabs(field_real(object, key))));
 }
 
 static bool late(const json_t *task)
@@ -25,27 +21,27 @@ static bool late(const json_t *task)
 	       json_integer_value(bound) > json_integer_value(json_object_get(task, "deadline_ns"));
 }
 
-static void add_plan(struct table *table, const json_t *task)
+static void add_plan(struct listing *listing, const json_t *task)
 {
-	table_value(table, json_object_get(task, "name"));
-	table_value(table, json_object_get(task, "cpu"));
-	table_value(table, json_object_get(task, "policy"));
-	table_value(table, json_object_get(task, "priority"));
-	table_cell(table, "%s",
-		   duration_exact(json_integer_value(json_object_get(task, "offset_ns"))).text);
-	table_time(table, json_object_get(task, "period_ns"));
-	table_time(table, json_object_get(task, "deadline_ns"));
-	table_time(table, json_object_get(task, "bound_ns"));
+	listing_value(listing, json_object_get(task, "name"));
+	listing_value(listing, json_object_get(task, "cpu"));
+	listing_value(listing, json_object_get(task, "policy"));
+	listing_value(listing, json_object_get(task, "priority"));
+	listing_cell(listing, "%s",
+		     duration_exact(json_integer_value(json_object_get(task, "offset_ns"))).text);
+	listing_time(listing, json_object_get(task, "period_ns"));
+	listing_time(listing, json_object_get(task, "deadline_ns"));
+	listing_time(listing, json_object_get(task, "bound_ns"));
 }
 
-static void add_responses(struct table *table, const json_t *task)
+static void add_responses(struct listing *listing, const json_t *task)
 {
 	const json_t *responses =
-		number(task, "jobs") ? json_object_get(task, "response_ns") : NULL;
+		field_real(task, "jobs") ? json_object_get(task, "response_ns") : NULL;
 
-	table_time(table, json_object_get(responses, "mean"));
-	table_time(table, json_object_get(responses, "stddev"));
-	table_time(table, json_object_get(responses, "max"));
+	listing_time(listing, json_object_get(responses, "mean"));
+	listing_time(listing, json_object_get(responses, "stddev"));
+	listing_time(listing, json_object_get(responses, "max"));
 }
 
 static void print_tasks(const json_t *answer)
@@ -60,31 +56,33 @@ static void print_tasks(const json_t *answer)
 			      headroom    ? "\tHEADROOM"
 			      : simulated ? "\tJOBS\tMISSES"
 					  : "");
-	struct table *table = table_new(headings);
+	struct listing *listing = listing_new(headings);
 
 	for (size_t i = 0; i < json_array_size(tasks); i++) {
 		const json_t *task = json_array_get(tasks, i);
 
-		add_plan(table, task);
+		add_plan(listing, task);
 		if (simulated)
-			add_responses(table, task);
+			add_responses(listing, task);
 		else
-			table_time(table, json_object_get(task, "budget_ns"));
+			listing_time(listing, json_object_get(task, "budget_ns"));
 		if (headroom) {
-			table_time(table, feasible ? json_object_get(task, "headroom_ns") : NULL);
+			listing_time(listing,
+				     feasible ? json_object_get(task, "headroom_ns") : NULL);
 		} else if (simulated) {
-			table_value(table, json_object_get(task, "jobs"));
-			table_value(table, json_object_get(task, "misses"));
+			listing_value(listing, json_object_get(task, "jobs"));
+			listing_value(listing, json_object_get(task, "misses"));
 		}
-		table_cell(table, "%s", late(task) ? "LATE" : "");
+		listing_cell(listing, "%s", late(task) ? "LATE" : "");
 	}
-	table_finish(table, stdout);
+	listing_finish(listing, stdout);
 	free(headings);
 }
 
 static void print_objective(const json_t *answer)
 {
-	double objective = number(answer, "objective"), start = number(answer, "start_objective");
+	double objective = field_real(answer, "objective"),
+	       start = field_real(answer, "start_objective");
 
 	if (!json_object_get(answer, "objective"))
 		return;
@@ -103,8 +101,8 @@ static void print_objective(const json_t *answer)
 	puts(".");
 	if (json_object_get(answer, "evaluations"))
 		printf("Tried %.0f plans in %s; %.0f of %zu tasks change.\n",
-		       number(answer, "evaluations"), brief(answer, "elapsed_ns").text,
-		       number(answer, "changed"),
+		       field_real(answer, "evaluations"), brief(answer, "elapsed_ns").text,
+		       field_real(answer, "changed"),
 		       json_array_size(json_object_get(answer, "tasks")));
 }
 
@@ -137,7 +135,7 @@ static void print_missing_headroom(const json_t *answer)
 static void print_verdict(const json_t *answer)
 {
 	const json_t *tasks = json_object_get(answer, "tasks");
-	double scale = number(answer, "headroom_scale");
+	double scale = field_real(answer, "headroom_scale");
 	size_t constraints = json_array_size(json_object_get(answer, "constraints"));
 	size_t late_count = 0, measured = 0;
 

@@ -2,9 +2,10 @@
 
 #include <string.h>
 
+#include "common/field.h"
+#include "common/listing.h"
 #include "common/memory.h"
 #include "common/slots.h"
-#include "common/table.h"
 #include "tuner/table/synthesis.h"
 
 #define ESTIMATE_STEPS (STEPS_A_MILLISECOND / 2)
@@ -62,11 +63,6 @@ json_t *tabulate(const struct search *search, bool preempt, const struct model *
 	return answer;
 }
 
-static duration time_of(const json_t *object, const char *key)
-{
-	return json_integer_value(json_object_get(object, key));
-}
-
 static bool says(const json_t *answer, const char *key, const char *value)
 {
 	const char *text = json_string_value(json_object_get(answer, key));
@@ -79,25 +75,25 @@ void tabulate_print_slots(const json_t *answer, const struct model *model, const
 	if (!plan->slot_count || !json_object_get(answer, "table_outcome"))
 		return;
 
-	struct table *table = table_new("START\tEND\tCPU\t<TASK\tJOB");
+	struct listing *listing = listing_new("START\tEND\tCPU\t<TASK\tJOB");
 	struct slot *slots = slots_by_start(plan);
 
 	for (const struct slot *slot = slots; slot < slots + plan->slot_count; slot++) {
-		table_cell(table, "%s", duration_exact(slot->start).text);
-		table_cell(table, "%s", duration_exact(slot->end).text);
-		table_cell(table, "%d", plan->tasks[slot->task].cpu);
-		table_cell(table, "%s", model->tasks[slot->task].name);
-		table_cell(table, "%u", slot->job);
+		listing_cell(listing, "%s", duration_exact(slot->start).text);
+		listing_cell(listing, "%s", duration_exact(slot->end).text);
+		listing_cell(listing, "%d", plan->tasks[slot->task].cpu);
+		listing_cell(listing, "%s", model->tasks[slot->task].name);
+		listing_cell(listing, "%u", slot->job);
 	}
 	free(slots);
-	table_finish(table, stdout);
+	listing_finish(listing, stdout);
 	putchar('\n');
 }
 
 static void print_size(const json_t *answer, const struct plan *plan)
 {
 	size_t slots = plan->slot_count;
-	duration lateness = time_of(answer, "lateness_ns");
+	duration lateness = field_integer(answer, "lateness_ns");
 
 	printf("The table has %zu slot%s in %s", slots, slots == 1 ? "" : "s",
 	       duration_exact(plan->length).text);
@@ -115,12 +111,12 @@ void tabulate_print_outcome(const json_t *answer, const struct plan *plan)
 {
 	const char *reason = json_string_value(json_object_get(answer, "table_reason"));
 	const char *solver = json_string_value(json_object_get(answer, "table_solver"));
-	struct duration_text elapsed = duration_brief(time_of(answer, "elapsed_ns"));
-	long long changed = time_of(answer, "changed");
+	struct duration_text elapsed = duration_brief(field_integer(answer, "elapsed_ns"));
+	long long changed = field_integer(answer, "changed");
 
 	if (says(answer, "table_outcome", "found"))
 		printf("The %s solver placed %lld jobs in %s.\n", solver,
-		       (long long)time_of(answer, "table_jobs"), elapsed.text);
+		       (long long)field_integer(answer, "table_jobs"), elapsed.text);
 	else if (says(answer, "table_outcome", "impossible"))
 		printf("Proven: no table%s keeps every deadline and constraint%s%s.\n",
 		       says(answer, "table_solver", "exact") ? " without preemption" : "",

@@ -1,3 +1,3 @@
-foreach name : ['cpulist', 'distribution', 'duration', 'histogram', 'model', 'plan', 'result', 'table']
+foreach name : ['cpulist', 'distribution', 'duration', 'histogram', 'listing', 'model', 'plan', 'result']
   unit_tests += {name: [files(name + '.c'), [common, every_key]]}
 endforeach

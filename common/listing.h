@@ -5,19 +5,20 @@
 #include <jansson.h>
 #include <stdio.h>
 
-struct table;
+struct listing;
 
 /* The headings are separated by tabs. */
-struct table *table_new(const char *headings);
+struct listing *listing_new(const char *headings);
 
 /* Cells fill the rows from left to right. */
-void table_cell(struct table *table, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void listing_cell(struct listing *listing, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
 
 /* A JSON number of nanoseconds, in brief; "-" for anything else. */
-void table_time(struct table *table, const json_t *time);
+void listing_time(struct listing *listing, const json_t *time);
 
 /* A JSON string or integer as it is; "-" for anything else. */
-void table_value(struct table *table, const json_t *value);
+void listing_value(struct listing *listing, const json_t *value);
 
-/* Prints the table and frees it. */
-void table_finish(struct table *table, FILE *out);
+/* Prints the listing and frees it. */
+void listing_finish(struct listing *listing, FILE *out);

@@ -1,23 +1,23 @@
 #include <stdlib.h>
 
-#include "common/table.h"
+#include "common/listing.h"
 #include "tests/unit/unit.h"
 
 TEST(columns_align_by_characters_and_no_line_ends_in_blanks)
 {
-	struct table *table = table_new("TASK\tBOUND\t<NOTE");
+	struct listing *listing = listing_new("TASK\tBOUND\t<NOTE");
 	json_t *values = json_pack("[i, s]", 1234567, "late");
 	char *text;
 	size_t size;
 	FILE *out = open_memstream(&text, &size);
 
-	table_cell(table, "r\u00e9gler");
-	table_time(table, json_array_get(values, 0));
-	table_value(table, json_array_get(values, 1));
-	table_value(table, json_array_get(values, 0));
-	table_time(table, json_null());
-	table_cell(table, "%s", "");
-	table_finish(table, out);
+	listing_cell(listing, "r\u00e9gler");
+	listing_time(listing, json_array_get(values, 0));
+	listing_value(listing, json_array_get(values, 1));
+	listing_value(listing, json_array_get(values, 0));
+	listing_time(listing, json_null());
+	listing_cell(listing, "%s", "");
+	listing_finish(listing, out);
 	fclose(out);
 	assert_string_equal(text, "TASK      BOUND  NOTE\n"
 				  "r\u00e9gler   1.23ms  late\n"
