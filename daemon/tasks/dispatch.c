@@ -342,7 +342,9 @@ static void join(struct dispatcher *dispatcher)
 	pthread_join(dispatcher->pthread, NULL);
 }
 
-static void join_dispatchers(struct dispatch *dispatch, struct trace *trace)
+/* The trace forgets each at its last switch, which may come after the join. Told any sooner, it
+ * would take the thread for a foreign one. */
+static void join_dispatchers(struct dispatch *dispatch)
 {
 	bell_ring(&dispatch->stop);
 	release_dispatchers(dispatch);
@@ -352,8 +354,6 @@ static void join_dispatchers(struct dispatch *dispatch, struct trace *trace)
 		struct dispatcher *dispatcher = &dispatch->dispatchers[i];
 
 		join(dispatcher);
-		if (trace)
-			trace_forget(trace, dispatcher->self.tid);
 		thread_close(&dispatcher->self);
 	}
 }
@@ -364,7 +364,7 @@ void dispatch_stop(struct system *system)
 
 	if (!dispatch)
 		return;
-	join_dispatchers(dispatch, system->trace);
+	join_dispatchers(dispatch);
 	system->dispatch = NULL;
 	for (size_t i = 0; i < dispatch->player_count; i++)
 		if (runner_scheduled(system->runners[i]))

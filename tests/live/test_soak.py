@@ -75,7 +75,8 @@ def test_changes_lose_no_job_and_no_memory(daemon, scratch):
     memory, mappings, descriptors, count = (last - first
                                             for first, last in zip(sizes[0], sizes[-1]))
     assert descriptors <= 1 and count <= 0
-    assert "TSAN_OPTIONS" in os.environ or (memory <= 512 and mappings <= 2)  # it has its own
+    if "TSAN_OPTIONS" not in os.environ:  # it has memory of its own
+        assert memory <= 512 and mappings <= 2
 
 
 def change_until_killed(daemon, random, plan):
