@@ -5,3 +5,7 @@ foreach page : scdoc.found() ? pages : []
   custom_target(page, input: 'man' / page + '.scd', output: page, command: scdoc, feed: true,
     capture: true, install: true, install_dir: get_option('mandir') / 'man' + page.split('.')[-1])
 endforeach
+
+# The man pages cite these.
+install_subdir(meson.current_source_dir(), strip_directory: true, exclude_directories: 'man',
+  exclude_files: 'meson.build', install_dir: get_option('datadir') / 'doc/takt')

@@ -71,7 +71,7 @@ static enum exit_status dispatch(int argc, char **argv)
 		print_usage(stdout);
 		return EXIT_DONE;
 	}
-	if (!strcmp(argv[1], "--version")) {
+	if (!strcmp(argv[1], "--version") || !strcmp(argv[1], "-V")) {
 		puts("takt " TAKT_VERSION);
 		return EXIT_DONE;
 	}

@@ -119,7 +119,7 @@ of the CAN identifiers. *simulate* and *report* refuse such a file.
 	none, and its decimal mark (*point* or *comma*) where the numbers leave that
 	open.
 
-*-h*, *--help*, *--version*
+*-h*, *--help*, *-V*, *--version*
 	Print the usage, of one verb if it is given, or the version.
 
 # JSON
