@@ -8,11 +8,12 @@ from daemon import gaps, kernel_schedule, manual, plan_of, wait_for
 from project import MS
 
 # As it starts, "steady" waits for all of "noisy", and misses its deadline by the analysis.
+# Only offsets can keep the two that vary out of each other's jitter.
 TASKS = '''
     { name = "noisy"; period = "20ms"; priority = 30; load = { uniform = ["1ms", "6ms"]; }; },
     { name = "steady"; period = "20ms"; deadline = "6ms"; priority = 20;
       load = { constant = "1ms"; }; },
-    { name = "late"; period = "20ms"; priority = 10; load = { constant = "1ms"; }; }'''
+    { name = "late"; period = "20ms"; priority = 10; load = { uniform = ["1ms", "4ms"]; }; }'''
 QUICK = 'warmup = "600ms"; time = "100ms"; probation = "500ms";'
 CALM = '''
     { name = "a"; period = "40ms"; priority = 30; load = { constant = "2ms"; }; },
