@@ -18,10 +18,18 @@ def test_the_example_keeps_its_order_and_latency(daemon):
     daemon.start('tuning = { warmup = "1s"; time = "300ms"; probation = "500ms"; };'
                  + (ROOT / "examples/servo.conf").read_text())
     assert not daemon.status()["feasible"]
-    plan = daemon.wait_decision(outcome="confirmed", feasible=True)["plan"]
-    daemon.call("Reset")
-    daemon.wait_jobs(100, "actuator")
-    status = daemon.status()
+
+    def proven_stretch():
+        """Budgets move at first, and the proof or the plan may change with them."""
+        first = daemon.status()
+        if not first["feasible"]:
+            return None
+        daemon.call("Reset")
+        daemon.wait_jobs(100, "actuator")
+        last = daemon.status()
+        return last["feasible"] and last["plan"] == first["plan"] and last
+    status = wait_for(proven_stretch, "a second under one proven plan", 40)
+    plan = status["plan"]
     for constraint in status["constraints"]:
         assert constraint["measured"]["jobs"] > 50
     assert status["terms"][0]["name"] == "freshness sensor, encoder > controller"
